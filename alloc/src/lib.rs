@@ -1,0 +1,1 @@
+//! A segregated-fit allocator.

@@ -1,0 +1,3 @@
+//! The `besom-bench` command.
+
+fn main() {}

@@ -1,0 +1,1 @@
+//! A conservative mark-and-sweep garbage collector.

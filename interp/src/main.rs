@@ -1,0 +1,3 @@
+//! The `besom` command.
+
+fn main() {}
