@@ -1,0 +1,44 @@
+//! Builds the programs that are measured, so that a figure never comes from a stale binary.
+
+use std::env;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use anyhow::{Context, Result, ensure};
+
+/// Names a directory of ready-made programs, to be used in place of building them.
+const PREBUILT: &str = "BESOM_BENCH_PROGRAMS";
+
+/// Builds `binary` of the workspace's `package` for release, and returns its path.
+pub fn build(package: &str, binary: &str) -> Result<PathBuf> {
+    if let Some(directory) = env::var_os(PREBUILT) {
+        let path = Path::new(&directory).join(binary);
+        ensure!(
+            path.is_file(),
+            "{PREBUILT} is set, but there is no {}",
+            path.display()
+        );
+        return Ok(path);
+    }
+    let output = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()))
+        .args([
+            "build",
+            "--release",
+            "--message-format=json-render-diagnostics",
+        ])
+        .args(["--package", package, "--bin", binary, "--manifest-path"])
+        .arg(concat!(env!("CARGO_MANIFEST_DIR"), "/Cargo.toml"))
+        .stderr(Stdio::inherit())
+        .output()
+        .with_context(|| {
+            format!(
+                "cannot run cargo to build {binary}; {PREBUILT} can name a directory that holds it"
+            )
+        })?;
+    ensure!(output.status.success(), "cargo could not build {binary}");
+    String::from_utf8_lossy(&output.stdout)
+        .lines()
+        .filter_map(|line| serde_json::from_str::<serde_json::Value>(line).ok())
+        .find_map(|message| message["executable"].as_str().map(PathBuf::from))
+        .with_context(|| format!("cargo did not say where {binary} is"))
+}
