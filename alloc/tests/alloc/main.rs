@@ -1,0 +1,4 @@
+//! Tests of the allocator through its public interface.
+
+mod blocks;
+mod support;
