@@ -1,0 +1,41 @@
+;;; Applying, mapping and multiple values (R7RS 6.10).
+
+(check (map procedure? (list car (lambda () 1) apply (call/cc values) 'car '(lambda () 1)))
+       => (#t #t #t #t #f #f))
+
+(check (list (apply + '()) (apply + '(1 2)) (apply + 1 2 '(3 4)) (apply list 1 '())) => (0 3 10 (1)))
+(check (apply apply list 1 '(2 (3 4))) => (1 2 3 4))
+(check (apply map list '((1 2) (a b))) => ((1 a) (2 b)))
+(check (apply + (make-list 300 1)) => 300)
+(check (apply (lambda (a . rest) (length rest)) (make-list 300 1)) => 299)
+(check (let ((given (list 1 2))) (eq? given (apply list given))) => #f)
+(check-error (apply + 1))
+(check-error (apply + '(1 . 2)))
+
+;; Given several sequences, the mapping procedures stop at the end of the shortest.
+(check (list (map - '()) (map - '(1 2 3))) => (() (-1 -2 -3)))
+(check (map list '(1 2 3) '(a b) '(x y z)) => ((1 a x) (2 b y)))
+(check (list (vector-map - #()) (vector-map - #(1 2)) (vector-map + #(1 2 3) #(10 20)))
+       => (#() #(-1 -2) #(11 22)))
+(check (list (string-map char-upcase "") (string-map char-upcase "aλ")) => ("" "AΛ"))
+(check (string-map (lambda (a b) (if (char<? a b) a b)) "adcz" "bbb") => "abb")
+(check (notes (lambda (note) (for-each note '()) (for-each note '(1 2 3)))) => (1 2 3))
+(check (notes (lambda (note) (for-each (lambda all (note all)) '(1 2 3) '(a b)))) => ((1 a) (2 b)))
+(check (notes (lambda (note) (vector-for-each note #(1 2 3)))) => (1 2 3))
+(check (notes (lambda (note) (vector-for-each (lambda all (note all)) #(1 2) #(a)))) => ((1 a)))
+(check (notes (lambda (note) (string-for-each note "aλ"))) => (#\a #\λ))
+(check (notes (lambda (note) (string-for-each (lambda all (note all)) "ab" "x"))) => ((#\a #\x)))
+
+(check (values) =>)
+(check (values 1 2 3) => 1 2 3)
+(check (+ 1 (values 2)) => 3)
+(check (apply values '(1 2)) => 1 2)
+(check (call-with-values values list) => ())
+(check (call-with-values (lambda () '(1 2)) list) => ((1 2)))
+(check (call-with-values (lambda () (values 7 2)) -) => 5)
+(check (call-with-values (lambda () (values 1 2)) (lambda (a b) (values b a))) => 2 1)
+(check (begin (values 1 2) (values) 3) => 3)
+(check (let ((x 1)) (if x (cond (else (values x 2))) 0)) => 1 2)
+(check-error (call-with-values (lambda () (values 1 2)) (lambda (a) a)))
+
+(finish)

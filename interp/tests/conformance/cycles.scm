@@ -1,0 +1,67 @@
+;;; Shared and cyclic data: datum labels, write and equal? (R7RS 2.4, 6.1, 6.13.3).
+
+(define (ring . items)
+  (let ((pairs (list-copy items)))
+    (set-cdr! (list-tail pairs (- (length pairs) 1)) pairs)
+    pairs))
+(define (self-vector tag)
+  (let ((v (vector tag #f))) (vector-set! v 1 v) v))
+(define (self-car)
+  (let ((p (list #f))) (set-car! p p) p))
+(define (parse text) (read (open-input-string text)))
+(define (text-of print datum) (output-of (lambda (port) (print datum port))))
+
+;; Labels in the source.
+(check (let ((x '#0=(a b . #0#))) (list (caddr x) (eq? x (cddr x)))) => (a #t))
+(check (let ((x '(#1=(a) #1#))) (eq? (car x) (cadr x))) => #t)
+
+;; Labels that read meets.
+(check (let ((x (parse "(#0=(1) #0# (1))"))) (list (eq? (car x) (cadr x)) (eq? (car x) (caddr x))))
+       => (#t #f))
+(check (let ((x (parse "#12=(a . #12#)"))) (eq? x (cdr x))) => #t)
+(check (let ((x (parse "#0=#(a #0#)"))) (eq? x (vector-ref x 1))) => #t)
+(check (let ((x (parse "#0='#0#"))) (eq? x (cadr x))) => #t)
+(check (let ((x (parse "#0=(#1=(#0# . #1#))")))
+         (list (eq? x (caar x)) (eq? (car x) (cdar x))))
+       => (#t #t))
+(check (parse "(#0=a #1=\"s\" #2=() #0# #1# #2#)") => (a "s" () a "s" ()))
+(check (guard (e (#t (read-error? e))) (parse "(#3#)")) => #t)
+(check (let ((port (open-input-string "#0=(a) #0#")))
+         (read port)
+         (guard (e (#t (read-error? e))) (read port)))
+       => #t)
+
+;; write labels cycles only, write-shared all sharing, write-simple nothing.
+(define twice (let ((shared (list 1))) (list shared shared)))
+(check (text-of write twice) => "((1) (1))")
+(check (text-of write-simple twice) => "((1) (1))")
+(check (text-of write-shared twice) => "(#0=(1) #0#)")
+(check (text-of write-shared (let ((tail (list 2))) (list (cons 1 tail) tail))) => "((1 . #0=(2)) #0#)")
+(check (text-of write-shared (let ((v (vector 1))) (vector v v))) => "#(#0=#(1) #0#)")
+(check (text-of write-shared '(a a 1 1 () ())) => "(a a 1 1 () ())")
+(check (text-of write (ring 1 2)) => "#0=(1 2 . #0#)")
+(check (text-of write (cons 0 (ring 1))) => "(0 . #0=(1 . #0#))")
+(check (text-of write (self-car)) => "#0=(#0#)")
+(check (text-of write (self-vector 'v)) => "#0=#(v #0#)")
+(check (text-of write (list (ring 1) (ring 2))) => "(#0=(1 . #0#) #1=(2 . #1#))")
+(check (let ((r (ring 1))) (text-of write (list r r))) => "(#0=(1 . #0#) #0#)")
+(check (string? (text-of display (ring "a"))) => #t)
+
+;; equal? compares the infinite trees that the data unfold into.
+(check (equal? (ring 1 2) (ring 1 2)) => #t)
+(check (equal? (ring 1 2) (cons 1 (ring 2 1 2 1))) => #t)
+(check (equal? (ring 1 2) (ring 1 2 1)) => #f)
+(check (equal? (ring 1) '(1 1 1)) => #f)
+(check (equal? (self-car) (list (self-car))) => #t)
+(check (equal? (self-vector 'a) (vector 'a (self-vector 'a))) => #t)
+(check (equal? (self-vector 'a) (vector 'a (self-vector 'b))) => #f)
+(check (equal? (list (ring 1) 'a) (list (ring 1) 'b)) => #f)
+(check (let ((x (list (self-vector (ring 1 2))))) (equal? x (parse (text-of write x)))) => #t)
+
+(check (list? (ring 1 2 3)) => #f)
+(check (list-ref (ring 'a 'b 'c) 7) => b)
+(check (map + '(10 20 30) (ring 1 2)) => (11 22 31))
+(check (notes (lambda (note) (for-each (lambda (a b) (note a)) (ring 1 2) '(x y z)))) => (1 2 1))
+(check-error (length (ring 1 2)))
+
+(finish)

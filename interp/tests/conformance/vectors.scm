@@ -1,0 +1,46 @@
+;;; Vectors (R7RS 6.8).
+
+(check (list (vector) (vector 1 'a "s") (make-vector 2 'x) (make-vector 0)) => (#() #(1 a "s") #(x x) #()))
+(check (map vector-length (list #() #(1 #(2 3)) (make-vector 2000))) => (0 2 2000))
+(check (list (vector-ref #(a b c) 0) (vector-ref #(a b c) 2)) => (a c))
+(check (let ((v (make-vector 2 (list 1)))) (eq? (vector-ref v 0) (vector-ref v 1))) => #t)
+
+(check (list (vector->list #()) (vector->list #(a b c)) (vector->list #(a b c) 1)) => (() (a b c) (b c)))
+(check (list (vector->list #(a b c) 1 2) (vector->list #(a b c) 3)) => ((b) ()))
+(check (list (list->vector '()) (list->vector '(1 (2)))) => (#() #(1 (2))))
+(check (list (string->vector "aλ") (string->vector "aλc" 1) (string->vector "aλc" 1 2))
+       => (#(#\a #\λ) #(#\λ #\c) #(#\λ)))
+(check (list (vector->string #(#\a #\λ)) (vector->string #(1 #\b) 1) (vector->string #(1 #\b 3) 1 2))
+       => ("aλ" "b" "b"))
+
+(check (list (vector-copy #(a b c)) (vector-copy #(a b c) 1) (vector-copy #(a b c) 1 2))
+       => (#(a b c) #(b c) #(b)))
+(check (list (vector-append) (vector-append #(1) #() #(2 3))) => (#() #(1 2 3)))
+(check (let ((v (vector 1))) (vector-set! (vector-copy v) 0 2) (vector-set! (vector-append v) 0 3) v)
+       => #(1))
+
+;; What #(1 2 3 4 5) holds after CHANGE!.
+(define (changed change!) (let ((v (vector 1 2 3 4 5))) (change! v) v))
+(check (changed (lambda (v) (vector-set! v 4 'e))) => #(1 2 3 4 e))
+(check (changed (lambda (v) (vector-fill! v 0))) => #(0 0 0 0 0))
+(check (changed (lambda (v) (vector-fill! v 0 3))) => #(1 2 3 0 0))
+(check (changed (lambda (v) (vector-fill! v 0 1 2))) => #(1 0 3 4 5))
+(check (changed (lambda (v) (vector-copy! v 3 #(a b)))) => #(1 2 3 a b))
+(check (changed (lambda (v) (vector-copy! v 0 #(a b c) 1))) => #(b c 3 4 5))
+(check (changed (lambda (v) (vector-copy! v 5 #(a) 0 0))) => #(1 2 3 4 5))
+(check (changed (lambda (v) (vector-copy! v 1 v 0 4))) => #(1 1 2 3 4))
+(check (changed (lambda (v) (vector-copy! v 0 v 1 5))) => #(2 3 4 5 5))
+
+(check-error (vector-ref #(a) 1))
+(check-error (vector-ref #(a) -1))
+(check-error (vector-ref #(a) 0.0))
+(check-error (vector-ref #(a) (expt 2 64)))
+(check-error (vector-ref '(a) 0))
+(check-error (vector-set! (vector) 0 'a))
+(check-error (make-vector -1))
+(check-error (vector-copy #(a b) 2 1))
+(check-error (vector-copy! (vector 1 2) 1 #(a b)))
+(check-error (vector-fill! (vector 1) 0 0 2))
+(check-error (list->vector '(1 . 2)))
+
+(finish)
