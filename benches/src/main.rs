@@ -5,6 +5,7 @@
 mod cargo;
 mod chart;
 mod child;
+mod lisp;
 mod progress;
 mod statistics;
 mod table;
@@ -23,10 +24,15 @@ struct Cli {
 }
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+    /// Scheme programs on Besom and on Guile
+    Lisp(lisp::Args),
+}
 
 fn run(cli: Cli) -> anyhow::Result<()> {
-    match cli.command {}
+    match cli.command {
+        Command::Lisp(args) => lisp::run(args),
+    }
 }
 
 fn main() -> ExitCode {
