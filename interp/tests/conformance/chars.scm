@@ -32,7 +32,8 @@
 (check (map char-lower-case? '(#\a #\ß #\λ #\A #\1 #\語)) => (#t #t #t #f #f #f))
 
 ;; Numeric means a decimal digit, of any script: not a fraction or a Roman numeral.
-(check (map char-numeric? '(#\0 #\9 #\x667 #\xFF13 #\a #\. #\½ #\x2167)) => (#t #t #t #t #f #f #f #f))
+(check (map char-numeric? '(#\0 #\9 #\x667 #\xFF13 #\a #\. #\½ #\x2167))
+       => (#t #t #t #t #f #f #f #f))
 (check (map digit-value '(#\0 #\9 #\x667 #\x96F #\xFF13 #\x1D7D9 #\a #\½)) => (0 9 7 9 3 1 #f #f))
 
 ;; A character whose other case takes several characters stays as it is.

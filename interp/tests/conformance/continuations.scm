@@ -22,9 +22,11 @@
 
 ;; Re-entering: pending operands are restored, but assignments are not undone.
 (check (replay '(1 2 3) (lambda (pause) (list 'a (pause) 'z))) => ((a 1 z) (a 2 z) (a 3 z)))
-(check (replay '(1 2 3) (lambda (pause) (let ((sum 0)) (let ((n (pause))) (set! sum (+ sum n)) sum))))
+(check (replay '(1 2 3)
+               (lambda (pause) (let ((sum 0)) (let ((n (pause))) (set! sum (+ sum n)) sum))))
        => (1 3 6))
-(check (replay '(0 1000) (lambda (pause) (let deep ((n 200)) (if (= n 0) (pause) (+ 1 (deep (- n 1)))))))
+(check (replay '(0 1000)
+               (lambda (pause) (let deep ((n 200)) (if (= n 0) (pause) (+ 1 (deep (- n 1)))))))
        => (200 1200))
 (check (replay '(1 2) (lambda (pause)
                         (do ((i 0 (+ i 1)) (seen '() (cons (if (= i 1) (pause) 'x) seen)))
@@ -60,7 +62,8 @@
   (dynamic-wind (lambda () (note (list 'in name))) thunk (lambda () (note (list 'out name)))))
 
 (check (dynamic-wind list (lambda () (values 1 2)) list) => 1 2)
-(check (call/cc (lambda (k) (dynamic-wind list (lambda () (k 1 2)) (lambda () (values 3 4 5))))) => 1 2)
+(check (call/cc (lambda (k) (dynamic-wind list (lambda () (k 1 2)) (lambda () (values 3 4 5)))))
+       => 1 2)
 (check (notes (lambda (note) (watched note 'a (lambda () (note 'body))))) => ((in a) body (out a)))
 (check (notes (lambda (note)
                 (call/cc (lambda (k) (watched note 'a (lambda () (watched note 'b k)))))))
@@ -83,7 +86,8 @@
 
 ;; The before and after thunks run outside their own extent.
 (check (notes (lambda (note)
-                (call/cc (lambda (k) (dynamic-wind k (lambda () (note 'body)) (lambda () (note 'after)))))))
+                (call/cc
+                 (lambda (k) (dynamic-wind k (lambda () (note 'body)) (lambda () (note 'after)))))))
        => ())
 (check (notes (lambda (note)
                 (note (call/cc (lambda (k)

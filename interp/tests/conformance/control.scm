@@ -3,7 +3,8 @@
 (check (map procedure? (list car (lambda () 1) apply (call/cc values) 'car '(lambda () 1)))
        => (#t #t #t #t #f #f))
 
-(check (list (apply + '()) (apply + '(1 2)) (apply + 1 2 '(3 4)) (apply list 1 '())) => (0 3 10 (1)))
+(check (list (apply + '()) (apply + '(1 2)) (apply + 1 2 '(3 4)) (apply list 1 '()))
+       => (0 3 10 (1)))
 (check (apply apply list 1 '(2 (3 4))) => (1 2 3 4))
 (check (apply map list '((1 2) (a b))) => ((1 a) (2 b)))
 (check (apply + (make-list 300 1)) => 300)

@@ -4,11 +4,13 @@
 
 (define base (environment '(scheme base)))
 
-(check (map (lambda (form) (eval form base)) '(1 "s" 'a (+ 1 2) (let loop ((n 2)) (if (= n 0) 'end (loop (- n 1))))))
+(check (map (lambda (form) (eval form base))
+            '(1 "s" 'a (+ 1 2) (let loop ((n 2)) (if (= n 0) 'end (loop (- n 1))))))
        => (1 "s" a 3 end))
 (check ((eval '(lambda (f x) (f (f x))) base) (lambda (x) (* x 3)) 2) => 18)
 (check (eval '(values 1 2) base) => 1 2)
-(check (eval '(char-upcase (caddr '(1 2 #\a))) (environment '(scheme base) '(scheme char) '(scheme cxr)))
+(check (eval '(char-upcase (caddr '(1 2 #\a)))
+             (environment '(scheme base) '(scheme char) '(scheme cxr)))
        => #\A)
 (check (eval '(let-syntax ((swap (syntax-rules () ((_ f a b) (f b a))))) (swap - 1 10)) base) => 9)
 (check (let ((car cdr)) (eval '(car '(1 2)) base)) => 1)

@@ -14,7 +14,8 @@
 (check (map even? (list 0 -1 -2 big (+ big 1))) => (#t #f #t #t #f))
 
 (check (list (= 2 2 2) (= 2 2 3) (< 1 2 3) (< 1 3 2) (< 1 1)) => (#t #f #t #f #f))
-(check (list (> 3 2 1) (> 3 1 2) (<= 1 1 2) (<= 1 2 1) (>= 2 2 1) (>= 2 1 2)) => (#t #f #t #f #t #f))
+(check (list (> 3 2 1) (> 3 1 2) (<= 1 1 2) (<= 1 2 1) (>= 2 2 1) (>= 2 1 2))
+       => (#t #f #t #f #t #f))
 (check (< (- big) -1 -1/2 0 1/3 1/2 1 big (+ big 1/2) (+ big 1)) => #t)
 (check (list (max 1) (max 1 5 3) (min 4 -2 3) (max 1/2 1/3) (min big 7)) => (1 5 -2 1/2 7))
 
@@ -41,7 +42,8 @@
 (check (map holds-at-width? '(30 31 32 53 59 60 61 62 63 64)) => (#t #t #t #t #t #t #t #t #t #t))
 (check (+ 9223372036854775807 1) => 9223372036854775808)
 (check (* 4294967296 4294967296) => 18446744073709551616)
-(check (let factorial ((n 25)) (if (= n 0) 1 (* n (factorial (- n 1))))) => 15511210043330985984000000)
+(check (let factorial ((n 25)) (if (= n 0) 1 (* n (factorial (- n 1)))))
+       => 15511210043330985984000000)
 (check (vector-ref #(a b) (- (+ big 1) big)) => b)
 
 ;; Rationals stay in lowest terms, with the sign on top.
@@ -74,7 +76,8 @@
 (check (map ceiling halves) => (-2 -1 0 1 2 3 3 4))
 (check (map truncate halves) => (-2 -1 0 0 1 2 2 4))
 (check (map round halves) => (-2 -2 0 0 2 2 3 4))
-(check (list (rationalize 22/7 1/4) (rationalize 3/10 1/10) (rationalize -5/7 1/20)) => (3 1/3 -2/3))
+(check (list (rationalize 22/7 1/4) (rationalize 3/10 1/10) (rationalize -5/7 1/20))
+       => (3 1/3 -2/3))
 (check (list (rationalize 1/4 1) (rationalize 5/7 0)) => (0 5/7))
 
 (check (list (expt 2 10) (expt -2 3) (expt 5 0) (expt 0 0) (expt 0 5)) => (1024 -8 1 1 0))

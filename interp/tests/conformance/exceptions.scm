@@ -4,7 +4,8 @@
 
 ;; Handlers.
 (check (with-exception-handler list (lambda () (values 1 2))) => 1 2)
-(check (with-exception-handler (lambda (e) (* e 2)) (lambda () (+ (raise-continuable 1) (raise-continuable 10))))
+(check (with-exception-handler (lambda (e) (* e 2))
+                               (lambda () (+ (raise-continuable 1) (raise-continuable 10))))
        => 22)
 (check (with-exception-handler (lambda (e) (values e e)) (lambda () (raise-continuable 1))) => 1 1)
 (check (call/cc (lambda (k) (with-exception-handler k (lambda () (+ 1 (raise 'up)))))) => up)
@@ -53,7 +54,8 @@
 
 ;; With no clause that applies, guard goes back to the raise and raises again, continuably.
 (check (guard (e ((number? e) 'outer)) (guard (e ((string? e) 'inner)) (raise 1))) => outer)
-(check (with-exception-handler (lambda (e) 10) (lambda () (guard (e (#f 0)) (+ 1 (raise-continuable 'e)))))
+(check (with-exception-handler (lambda (e) 10)
+                               (lambda () (guard (e (#f 0)) (+ 1 (raise-continuable 'e)))))
        => 11)
 (check (notes (lambda (note)
                 (guard (e (#t (note 'outer)))
@@ -63,7 +65,8 @@
 
 ;; Error objects.
 (define (parts e) (list (error-object? e) (error-object-message e) (error-object-irritants e)))
-(check (parts (caught (lambda () (error "no bristles:" 1 '(a) "s")))) => (#t "no bristles:" (1 (a) "s")))
+(check (parts (caught (lambda () (error "no bristles:" 1 '(a) "s"))))
+       => (#t "no bristles:" (1 (a) "s")))
 (check (parts (caught (lambda () (error "plain")))) => (#t "plain" ()))
 (check (map error-object? '(a "text" 1 (error) #f)) => (#f #f #f #f #f))
 (check (map (lambda (e) (list (read-error? e) (file-error? e)))

@@ -70,7 +70,8 @@
 (check (case (+ 2 3) ((5) => -) (else 0)) => -5)
 (check (case 'z ((a) 1) (else => list)) => (z))
 (check (case 1 (() 'never) (else 'always)) => always)
-(check (notes (lambda (note) (case (begin (note 'key) 3) ((1) (note 1)) ((3) (note 3))))) => (key 3))
+(check (notes (lambda (note) (case (begin (note 'key) 3) ((1) (note 1)) ((3) (note 3)))))
+       => (key 3))
 
 ;; and, or, when, unless, begin
 (check (list (and) (and 1) (and 1 2) (and 1 #f 2)) => (#t 1 2 #f))

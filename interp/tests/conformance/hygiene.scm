@@ -40,7 +40,8 @@
 (check (let ((if #f) (let #f) (temp 1) (x 2) (t 3)) (or #f (and temp x t))) => 3)
 (check (let ((memv #f) (eqv? #f) (key 'mine)) (case 2 ((1 2) key) (else 'no))) => mine)
 (check (let ((loop 'mine) (begin #f) (letrec #f)) (do ((i 0 (+ i 1))) ((= i 2) loop))) => mine)
-(check (let ((cons #f) (append #f) (list #f) (list->vector #f)) `(1 ,@'(2) #(,cons))) => (1 2 #(#f)))
+(check (let ((cons #f) (append #f) (list #f) (list->vector #f)) `(1 ,@'(2) #(,cons)))
+       => (1 2 #(#f)))
 (check (let ((call-with-values #f) (lambda #f)) (let-values (((a b) (values 1 2))) b)) => 2)
 (check (let ((call/cc #f) (with-exception-handler #f) (cond #f)) (guard (e (#t e)) (raise 1))) => 1)
 
@@ -74,7 +75,8 @@
 
 ;; let-syntax is not recursive; letrec-syntax is.
 (define-syntax which (syntax-rules () ((_) 'outer)))
-(check (let-syntax ((which (syntax-rules () ((_) (list 'inner (which)))))) (which)) => (inner outer))
+(check (let-syntax ((which (syntax-rules () ((_) (list 'inner (which)))))) (which))
+       => (inner outer))
 (check (let-syntax ((which (syntax-rules () ((_) 'inner))) (ask (syntax-rules () ((_) (which)))))
          (ask))
        => outer)

@@ -14,7 +14,8 @@
        => (#t #f #t #t #t))
 
 ;; One inexact operand makes the result inexact.
-(check (list (+ 1 2.0) (- 1/2 0.25) (* 2 1.5) (/ 1 4.0) (+ (expt 10 25) 0.0)) => (3.0 0.25 3.0 0.25 1e25))
+(check (list (+ 1 2.0) (- 1/2 0.25) (* 2 1.5) (/ 1 4.0) (+ (expt 10 25) 0.0))
+       => (3.0 0.25 3.0 0.25 1e25))
 (check (list (max 1 2.0) (max 3 2.0) (min 1/2 2.0)) => (2.0 3.0 0.5))
 (check (list (quotient 17.0 5) (remainder -17 5.0) (modulo -17.0 5.0)) => (3.0 -2.0 3.0))
 (check (floor/ -17.0 5) => -4.0 3.0)
@@ -27,7 +28,8 @@
 (check (- (+ 1.0 2.220446049250313e-16) 1.0) => 2.220446049250313e-16)
 (check (map (lambda (x) (/ (* x 2.0) 2.0)) '(5e-324 1e-300 1e-77 -1e-40 1e40 1e77 -1e300))
        => (5e-324 1e-300 1e-77 -1e-40 1e40 1e77 -1e300))
-(check (list (* 1e200 1e200) (* 1e-200 1e-200) (/ 1.0 0.0) (/ 1.0 -0.0)) => (+inf.0 0.0 +inf.0 -inf.0))
+(check (list (* 1e200 1e200) (* 1e-200 1e-200) (/ 1.0 0.0) (/ 1.0 -0.0))
+       => (+inf.0 0.0 +inf.0 -inf.0))
 (check (list (- 0.0) (* -1 0.0) (abs -0.0) (+ -0.0 -0.0)) => (-0.0 -0.0 0.0 -0.0))
 (check (map nan? (list (/ 0.0 0.0) (- +inf.0 +inf.0) (+ 1 +nan.0))) => (#t #t #t))
 
@@ -51,7 +53,8 @@
 (check (exact 0.1) => 3602879701896397/36028797018963968)
 (check (= (exact 5e-324) (expt 2 -1074)) => #t)
 (check (map inexact (list 2 1/3 2.5 (expt 10 25))) => (2.0 0.3333333333333333 2.5 1e25))
-(check (map inexact '(9007199254740993 9007199254740995)) => (9007199254740992.0 9007199254740996.0))
+(check (map inexact '(9007199254740993 9007199254740995))
+       => (9007199254740992.0 9007199254740996.0))
 (check (inexact (/ (+ (expt 10 400) 1) (* 2 (expt 10 400)))) => 0.5)
 (check (inexact (expt 10 400)) => +inf.0)
 (check-near (rationalize 0.3 1/10) 1/3)
@@ -59,7 +62,8 @@
 (check-error (exact +nan.0))
 (check-error (odd? 1.5))
 
-(check (list (expt 2.0 3) (expt 2 3.0) (expt 4.0 0.5) (expt -2.0 3) (expt 2.0 -2)) => (8.0 8.0 2.0 -8.0 0.25))
+(check (list (expt 2.0 3) (expt 2 3.0) (expt 4.0 0.5) (expt -2.0 3) (expt 2.0 -2))
+       => (8.0 8.0 2.0 -8.0 0.25))
 (check (list (= (expt 0.0 0) 1) (expt 0.0 0.0) (sqrt 6.25) (sqrt +inf.0)) => (#t 1.0 2.5 +inf.0))
 (check-near (expt 2 1/2) 1.4142135623730951)
 (check-near (sqrt 2) 1.4142135623730951)

@@ -16,7 +16,8 @@
 (check (list (shape) (shape 1) (shape "one") (shape #\1) (shape #f) (shape ()))
        => (nothing one string char false empty))
 (check (list (shape 1.0) (shape #(x)) (shape #(x y))) => ((other 1.0) (vector x) (other #(x y))))
-(check (list (shape (x)) (shape (x y z)) (shape (x . y))) => ((pair x ()) (pair x (y z)) (pair x y)))
+(check (list (shape (x)) (shape (x y z)) (shape (x . y)))
+       => ((pair x ()) (pair x (y z)) (pair x y)))
 (check (list (shape 1 to 2) (shape 1 from 2) (shape 1 2)) => ((range 1 2) (other 1 from 2) two))
 
 ;; (rewrite PATTERN TEMPLATE . INPUT) is TEMPLATE, quoted, after PATTERN has matched INPUT.

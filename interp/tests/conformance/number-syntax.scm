@@ -21,7 +21,8 @@
 ;; What is not a number gives #f, never an error.
 (check (parse-all "" "+" "-" "." "+." "e1" "1e" "1e+" "1.2.3" "--1" "+-1")
        => (#f #f #f #f #f #f #f #f #f #f #f))
-(check (parse-all "1/" "/2" "1/-2" "1/+2" "1/2/3" "1.5/2" "1/2e1" "1/0") => (#f #f #f #f #f #f #f #f))
+(check (parse-all "1/" "/2" "1/-2" "1/+2" "1/2/3" "1.5/2" "1/2e1" "1/0")
+       => (#f #f #f #f #f #f #f #f))
 (check (parse-all " 1" "1 " "1_000" "1,5" "0x10" "12abc" "１") => (#f #f #f #f #f #f #f))
 (check (parse-all "inf" "+inf" "inf.0" "nan" "NaN" "infinity") => (#f #f #f #f #f #f))
 (check (parse-all "#" "#x" "#b2" "#xg" "#x#x1" "#e#i1" "#q1") => (#f #f #f #f #f #f #f))

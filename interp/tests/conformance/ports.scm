@@ -11,7 +11,8 @@
        => ((#t #t #f) (#t #f #t) (#t #f #t)))
 (check (map textual-port? (list (open-input-string "") (open-output-string) (current-output-port) 1))
        => (#t #t #t #f))
-(check (map binary-port? (list (open-input-bytevector #u8()) (open-output-bytevector) 1)) => (#t #t #f))
+(check (map binary-port? (list (open-input-bytevector #u8()) (open-output-bytevector) 1))
+       => (#t #t #f))
 
 ;; What each of READERS gets from PORT in turn, with eof for an end-of-file object.
 (define (reading port . readers)
@@ -41,7 +42,8 @@
                     (write-string "\"a\"" port)
                     (flush-output-port port)))
        => "λ\n\"a\"")
-(check (output-of (lambda (port) (write-string "aλcd" port 2) (write-string "aλcd" port 1 2))) => "cdλ")
+(check (output-of (lambda (port) (write-string "aλcd" port 2) (write-string "aλcd" port 1 2)))
+       => "cdλ")
 (check (let ((port (open-output-string)))
          (write-char #\a port)
          (let ((early (get-output-string port)))

@@ -10,7 +10,8 @@
 
 (check (map data '("" " \t\r\n" "; only a comment" "#| only |#" "#;only")) => (() () () () ()))
 (check (data "1 -2.5 1/2 #xF a \"s\" #\\c #t #false") => (1 -2.5 1/2 15 a "s" #\c #t #f))
-(check (data "() (a . b) (a b . c) (a . (b . ())) ((a) ())") => (() (a . b) (a b . c) (a b) ((a) ())))
+(check (data "() (a . b) (a b . c) (a . (b . ())) ((a) ())")
+       => (() (a . b) (a b . c) (a b) ((a) ())))
 (check (data "#() #(a #(b) (c)) #u8() #u8(0 255)") => (#() #(a #(b) (c)) #u8() #u8(0 255)))
 (check (data "'a `b ,c ,@d ' (e) ''f")
        => ((quote a) (quasiquote b) (unquote c) (unquote-splicing d) (quote (e)) (quote (quote f))))
@@ -37,7 +38,8 @@
 (check (data "(a . #;b c) (a . b #;c) '#;a b #;'a c") => ((a . c) (a . b) 'b c))
 
 ;; The case directives last for the rest of the port.
-(check (data "Ab #!fold-case Ab #\\SPACE #\\A \"Ab\" #!no-fold-case Ab") => (Ab ab #\space #\A "Ab" Ab))
+(check (data "Ab #!fold-case Ab #\\SPACE #\\A \"Ab\" #!no-fold-case Ab")
+       => (Ab ab #\space #\A "Ab" Ab))
 (check (data "#T #F #X1f #U8(1)") => (#t #f 31 #u8(1)))
 
 (check (map refused? '("(" "(a (b)" "#(" "#u8(1" "\"open" "|open" "#| open" "'" "#;" "#\\"))

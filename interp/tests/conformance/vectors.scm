@@ -1,11 +1,13 @@
 ;;; Vectors (R7RS 6.8).
 
-(check (list (vector) (vector 1 'a "s") (make-vector 2 'x) (make-vector 0)) => (#() #(1 a "s") #(x x) #()))
+(check (list (vector) (vector 1 'a "s") (make-vector 2 'x) (make-vector 0))
+       => (#() #(1 a "s") #(x x) #()))
 (check (map vector-length (list #() #(1 #(2 3)) (make-vector 2000))) => (0 2 2000))
 (check (list (vector-ref #(a b c) 0) (vector-ref #(a b c) 2)) => (a c))
 (check (let ((v (make-vector 2 (list 1)))) (eq? (vector-ref v 0) (vector-ref v 1))) => #t)
 
-(check (list (vector->list #()) (vector->list #(a b c)) (vector->list #(a b c) 1)) => (() (a b c) (b c)))
+(check (list (vector->list #()) (vector->list #(a b c)) (vector->list #(a b c) 1))
+       => (() (a b c) (b c)))
 (check (list (vector->list #(a b c) 1 2) (vector->list #(a b c) 3)) => ((b) ()))
 (check (list (list->vector '()) (list->vector '(1 (2)))) => (#() #(1 (2))))
 (check (list (string->vector "aλ") (string->vector "aλc" 1) (string->vector "aλc" 1 2))

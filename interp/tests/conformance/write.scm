@@ -3,7 +3,8 @@
 (define (written datum) (output-of (lambda (port) (write datum port))))
 (define (displayed datum) (output-of (lambda (port) (display datum port))))
 
-(check (map written '(#t #f () 12 -1/2 2.5 abc Abc)) => ("#t" "#f" "()" "12" "-1/2" "2.5" "abc" "Abc"))
+(check (map written '(#t #f () 12 -1/2 2.5 abc Abc))
+       => ("#t" "#f" "()" "12" "-1/2" "2.5" "abc" "Abc"))
 (check (map written '((1) (1 . 2) (1 2 . 3) ((1) () (2 (3)))))
        => ("(1)" "(1 . 2)" "(1 2 . 3)" "((1) () (2 (3)))"))
 (check (map written '(#() #(1 (2) #(3)) (1 . #(2)))) => ("#()" "#(1 (2) #(3))" "(1 . #(2))"))
@@ -32,7 +33,8 @@
                        (unless (equal? datum (read (open-input-string (written datum))))
                          (note datum)))
                      data))))
-(define awkward-chars (map integer->char '(0 1 27 34 35 39 40 44 59 92 96 124 127 133 160 8232 65279)))
+(define awkward-chars
+  (map integer->char '(0 1 27 34 35 39 40 44 59 92 96 124 127 133 160 8232 65279)))
 (check (garbled awkward-chars) => ())
 (check (garbled (map string awkward-chars)) => ())
 (check (garbled (map (lambda (c) (string->symbol (string c #\a))) awkward-chars)) => ())
