@@ -172,6 +172,12 @@ impl Free {
         self.payload().cast()
     }
 
+    /// What lies between the links and the footer.
+    pub fn middle(self) -> NonNull<[u8]> {
+        let len = self.size().saturating_sub(2 * TAG + Self::LINK_BYTES);
+        NonNull::slice_from_raw_parts(self.offset(self.size() - TAG - len).0.cast(), len)
+    }
+
     pub fn footer_matches(self) -> bool {
         self.offset(self.size() - TAG).header() == Header(self.size())
     }

@@ -17,6 +17,16 @@ pub unsafe trait Source {
     /// At least `bytes` more memory, 16-aligned; an extent that starts where the last one ended
     /// merges with it.
     fn grow(&mut self, bytes: usize) -> Option<NonNull<[u8]>>;
+
+    /// Drops the contents of `_memory`, which stays usable, to save physical memory. Returns
+    /// whether it did; if so, the memory now reads as zeros.
+    ///
+    /// # Safety
+    ///
+    /// The memory must be from this source, and the caller's to write.
+    unsafe fn discard(&self, _memory: NonNull<[u8]>) -> bool {
+        false
+    }
 }
 
 /// A fixed pool that the caller supplies. The heap takes all of it at its first allocation.

@@ -37,6 +37,15 @@ impl<S: Source, P: AnyPolicy> Blocks<S, P> {
         self.extents.bytes()
     }
 
+    /// The usable size at `address`, if what lies before it looks like an allocated block's header.
+    pub(crate) fn allocated_size_at(&self, address: usize) -> Option<usize> {
+        let header = self.extents.block_at(address)?.header();
+        header
+            .size()
+            .checked_sub(TAG)
+            .filter(|_| header.allocated() && header.is_well_formed())
+    }
+
     /// Checks every boundary tag and link, and that the free blocks are those the policy tracks.
     pub fn check(&self) -> Result<(), Corruption> {
         self.extents.iter().try_for_each(Self::check_tags)?;

@@ -6,13 +6,14 @@ mod release;
 
 pub use inspect::BlockInfo;
 
+use core::alloc::Layout;
 use core::ptr::NonNull;
 
-use crate::Source;
 use crate::block::{ALIGN, Block, Free, TAG};
 use crate::extents::{self, Extents};
 use crate::index::Index;
 use crate::policy::{AnyPolicy, Policy};
+use crate::{Allocator, Corruption, Source, Usage};
 
 /// A heap of boundary-tagged blocks over memory from `S`, managed by the policy `P`.
 ///
@@ -106,5 +107,43 @@ impl<S: Source, P: AnyPolicy> Blocks<S, P> {
         if self.belongs_in_index(block) {
             self.index.remove(block);
         }
+    }
+}
+
+// SAFETY: allocations are the payloads of distinct blocks.
+unsafe impl<S: Source, P: AnyPolicy> Allocator for Blocks<S, P> {
+    #[inline]
+    fn allocate(&mut self, layout: Layout) -> Option<NonNull<u8>> {
+        Blocks::allocate(self, layout)
+    }
+
+    #[inline]
+    unsafe fn free(&mut self, payload: NonNull<u8>) {
+        // SAFETY: the caller's promise is the same.
+        unsafe { Blocks::free(self, payload) }
+    }
+
+    unsafe fn resize_in_place(&mut self, payload: NonNull<u8>, size: usize) -> bool {
+        // SAFETY: the caller's promise is the same.
+        unsafe { Blocks::resize_in_place(self, payload, size) }
+    }
+
+    unsafe fn usable_size(&self, payload: NonNull<u8>) -> usize {
+        // SAFETY: the caller's promise is the same.
+        unsafe { Blocks::usable_size(self, payload) }
+    }
+
+    fn footprint(&self) -> usize {
+        self.heap_bytes() + size_of::<Self>()
+    }
+
+    fn usage(&self) -> Usage {
+        let mut usage = Usage::new(self.footprint());
+        self.walk().for_each(|block| usage.add(block));
+        usage
+    }
+
+    fn check(&self) -> Result<(), Corruption> {
+        Blocks::check(self)
     }
 }

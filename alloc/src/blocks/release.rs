@@ -100,6 +100,14 @@ impl<S: Source, P: AnyPolicy> Blocks<S, P> {
         block.erase()
     }
 
+    /// Lets the source discard the middle of each free block.
+    pub(crate) fn discard_free(&mut self) {
+        for block in self.extents.blocks().filter_map(Block::as_free) {
+            // SAFETY: nothing uses the middle of a free block.
+            unsafe { self.source.discard(block.middle()) };
+        }
+    }
+
     /// Deferred coalescing: joins each run of free blocks.
     pub(super) fn merge_all(&mut self) {
         for extent in self.extents.iter() {

@@ -1,0 +1,142 @@
+//! Call stacks that are taken without allocating, and named only when they are printed.
+
+use core::ffi::{CStr, c_void};
+use core::fmt::{self, Display};
+use core::mem::MaybeUninit;
+use std::format;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::string::String;
+use std::vec::Vec;
+
+/// Deep enough to reach the program through the standard library in an unoptimised build.
+const DEPTH: usize = 24;
+const FRAMES_SHOWN: usize = 6;
+/// Frames that stand between the program and its allocator.
+const PLUMBING: [&str; 7] = [
+    "besom_alloc::",
+    "besom::",
+    "alloc::",
+    "core::",
+    "std::",
+    "__rust",
+    "hashbrown::",
+];
+
+/// The innermost return addresses of a thread.
+///
+/// It prints as functions, files and lines if binutils' `addr2line` is installed, and otherwise as
+/// offsets into binaries. Printing allocates.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct CallStack([usize; DEPTH]);
+
+impl CallStack {
+    /// The caller's stack. This does not call Rust's global allocator.
+    pub fn capture() -> Self {
+        let mut frames = [core::ptr::null_mut::<c_void>(); DEPTH];
+        #[cfg(target_env = "gnu")]
+        // SAFETY: the buffer has the length given.
+        unsafe {
+            libc::backtrace(frames.as_mut_ptr(), DEPTH as i32)
+        };
+        Self(frames.map(<*mut c_void>::addr))
+    }
+}
+
+impl Display for CallStack {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // A return address belongs to the line after the call.
+        let calls = self
+            .0
+            .iter()
+            .filter_map(|address| locate(address.checked_sub(1)?));
+        let calls: Vec<_> = calls.collect();
+        let mut frames = calls.chunk_by(|a, b| a.0 == b.0).flat_map(|run| {
+            let binary = &run[0].0;
+            let offsets: Vec<_> = run.iter().map(|call| format!("{:#x}", call.1)).collect();
+            let unnamed = || {
+                offsets
+                    .iter()
+                    .map(|at| format!("{}+{at}", binary.display()))
+                    .collect()
+            };
+            name(binary, &offsets).unwrap_or_else(unnamed)
+        });
+        let Some(first) = frames.find(|frame| !is_plumbing(frame)) else {
+            return f.write_str("an unknown place");
+        };
+        f.write_str(&first)?;
+        // What lies beyond `main` or a thread's closure is the runtime's.
+        let callers = frames.take_while(|frame| !frame.contains("__rust_begin_short_backtrace"));
+        let mut callers = callers
+            .filter(|frame| !is_plumbing(frame))
+            .take(FRAMES_SHOWN - 1);
+        callers.try_for_each(|frame| write!(f, "\n    from {frame}"))
+    }
+}
+
+fn is_plumbing(frame: &str) -> bool {
+    let function = frame.trim_start_matches('<');
+    frame.contains("(/rustc/") || PLUMBING.iter().any(|prefix| function.starts_with(prefix))
+}
+
+/// The binary that holds the code at `address`, and the address that the code has in that file.
+fn locate(address: usize) -> Option<(PathBuf, usize)> {
+    /// Where an ELF header gives its type, and the type of a program with fixed addresses.
+    const TYPE_OFFSET: usize = 16;
+    const FIXED: u16 = 2;
+
+    let mut info = MaybeUninit::uninit();
+    // SAFETY: `dladdr` does not read the address. On success it gives the name of a loaded binary
+    // and the address of its ELF header.
+    let (name, base, kind) = unsafe {
+        if libc::dladdr(core::ptr::without_provenance(address), info.as_mut_ptr()) == 0 {
+            return None;
+        }
+        let libc::Dl_info {
+            dli_fname,
+            dli_fbase,
+            ..
+        } = info.assume_init();
+        (
+            CStr::from_ptr(dli_fname),
+            dli_fbase.addr(),
+            dli_fbase.byte_add(TYPE_OFFSET).cast::<u16>().read(),
+        )
+    };
+    // The program's own name is `argv[0]`, which need not be a path to it.
+    let binary = Some(PathBuf::from(name.to_str().ok()?)).filter(|path| path.is_absolute());
+    let binary = binary.or_else(|| std::env::current_exe().ok())?;
+    Some((
+        binary,
+        if kind == FIXED {
+            address
+        } else {
+            address - base
+        },
+    ))
+}
+
+/// The frames at `offsets` in `binary`, with those that were inlined.
+fn name(binary: &Path, offsets: &[String]) -> Option<Vec<String>> {
+    let output = Command::new("addr2line")
+        .arg("-Cfie")
+        .arg(binary)
+        .args(offsets)
+        .output()
+        .ok()?;
+    let text = String::from_utf8(output.stdout).ok()?;
+    let lines: Vec<_> = text.lines().collect();
+    let frames = lines
+        .as_chunks()
+        .0
+        .iter()
+        .filter(|[function, _]| *function != "??");
+    let frames = frames.map(|[function, place]| match place.split(" (").next() {
+        Some(place) if !place.starts_with("??") && !place.ends_with('?') => {
+            format!("{function} ({place})")
+        }
+        _ => String::from(*function),
+    });
+    Some(frames.collect()).filter(|frames: &Vec<_>| !frames.is_empty())
+}
