@@ -11,6 +11,15 @@ const PREBUILT: &str = "BESOM_BENCH_PROGRAMS";
 
 /// Builds `binary` of the workspace's `package` for release, and returns its path.
 pub fn build(package: &str, binary: &str) -> Result<PathBuf> {
+    build_in("", &["--package", package], binary)
+}
+
+/// Builds one program of the workers' own workspace, and returns its path.
+pub fn build_worker(binary: &str) -> Result<PathBuf> {
+    build_in("workers", &["--features", binary], binary)
+}
+
+fn build_in(folder: &str, selection: &[&str], binary: &str) -> Result<PathBuf> {
     if let Some(directory) = env::var_os(PREBUILT) {
         let path = Path::new(&directory).join(binary);
         ensure!(
@@ -26,8 +35,13 @@ pub fn build(package: &str, binary: &str) -> Result<PathBuf> {
             "--release",
             "--message-format=json-render-diagnostics",
         ])
-        .args(["--package", package, "--bin", binary, "--manifest-path"])
-        .arg(concat!(env!("CARGO_MANIFEST_DIR"), "/Cargo.toml"))
+        .args(selection)
+        .args(["--bin", binary, "--manifest-path"])
+        .arg(
+            Path::new(env!("CARGO_MANIFEST_DIR"))
+                .join(folder)
+                .join("Cargo.toml"),
+        )
         .stderr(Stdio::inherit())
         .output()
         .with_context(|| {

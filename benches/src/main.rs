@@ -1,15 +1,20 @@
 //! The `besom-bench` command. Each subcommand is a module with an `Args` and a `run`.
 
-#![allow(dead_code)]
-
 mod cargo;
 mod chart;
 mod child;
+mod collect;
 mod lisp;
+mod machine;
+mod options;
+mod pauses;
 mod progress;
 mod statistics;
 mod table;
+mod throughput;
 mod units;
+mod verdict;
+mod workers;
 
 use std::process::ExitCode;
 
@@ -25,12 +30,21 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// The stalls that a running program sees, beside Boehm's and the machine's own
+    Pauses(pauses::Args),
+    /// Time, CPU time and peak memory of each workload, beside each peer
+    Throughput(throughput::Args),
+    /// The time of a full collection, by live size and by number of cores
+    Collect(collect::Args),
     /// Scheme programs on Besom and on Guile
     Lisp(lisp::Args),
 }
 
 fn run(cli: Cli) -> anyhow::Result<()> {
     match cli.command {
+        Command::Pauses(args) => pauses::run(args),
+        Command::Throughput(args) => throughput::run(args),
+        Command::Collect(args) => collect::run(args),
         Command::Lisp(args) => lisp::run(args),
     }
 }

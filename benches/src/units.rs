@@ -30,6 +30,11 @@ pub fn percent(share: f64) -> String {
     }
 }
 
+/// So many things, such as `1 core` or `2 cores`.
+pub fn count(how_many: usize, noun: &str) -> String {
+    format!("{how_many} {noun}{}", if how_many == 1 { "" } else { "s" })
+}
+
 fn scaled(mut value: f64, step: f64, units: [&str; 4]) -> String {
     if !value.is_finite() || value == 0.0 {
         return number(value);

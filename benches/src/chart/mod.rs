@@ -3,5 +3,4 @@
 mod bars;
 pub mod svg;
 
-#[allow(unused_imports)]
 pub use bars::{BarChart, Group};

@@ -1,0 +1,61 @@
+//! The workloads of `besom-bench throughput`, with their sizes.
+
+use crate::{Job, Workload};
+
+/// How large the suite's jobs are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scale {
+    /// The sizes that the names state.
+    Full,
+    /// About a thousandth of the work: enough to see that everything runs.
+    Small,
+}
+
+/// A workload at one size.
+#[derive(Clone, Copy, Debug)]
+pub struct Benchmark {
+    /// The name in tables and on the command line.
+    pub name: &'static str,
+    /// The job, for Besom.
+    pub job: Job,
+    /// Whether a slow peer needs tens of seconds for it.
+    pub long: bool,
+}
+
+/// Every benchmark, in the order of the tables.
+pub fn suite(scale: Scale) -> Vec<Benchmark> {
+    use Workload::*;
+    const MIB: usize = 1 << 20;
+    let full = scale == Scale::Full;
+    let depth = |depth| if full { depth } else { depth - 10 };
+    let count = |count: usize| if full { count } else { count.div_ceil(1000) };
+    let trees = |levels| Job::new(BinaryTrees, depth(levels), 0);
+    let table = |live| Job::table(TreeTable, count(live), 1);
+    let twice = |job| Job { threads: 2, ..job };
+    let short = |name, job| Benchmark {
+        name,
+        job,
+        long: false,
+    };
+    let long = |name, job| Benchmark {
+        name,
+        job,
+        long: full,
+    };
+    vec![
+        short("binary-trees-18", trees(18)),
+        long("binary-trees-21", trees(21)),
+        short("gcbench", Job::new(GcBench, depth(16), 0)),
+        short("graph", Job::new(Graph, 5000, count(400) + 1)),
+        short(
+            "mixed-sizes",
+            Job::new(MixedSizes, count(200_000), count(10_000_000)),
+        ),
+        short("two-threads", twice(trees(18))),
+        short("tree-table-10M", table(10 * MIB)),
+        short("tree-table-100M", table(100 * MIB)),
+        long("tree-table-1G", table(1024 * MIB)),
+        short("ring", Job::new(Ring, count(200_000), count(2_000_000))),
+        short("churn", twice(Job::new(Churn, 1000, count(3000) + 8))),
+    ]
+}

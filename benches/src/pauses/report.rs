@@ -1,0 +1,193 @@
+//! The results, as tables and as JSON.
+
+use std::fmt;
+
+use besom_bench_protocol::{Distribution, Peer, SHORTEST_STALL};
+use serde_json::{Value, json};
+
+use super::series::{Role, Series, longest_stall};
+use crate::table::Table;
+use crate::units;
+use crate::verdict::{self, Verdict};
+use crate::workers::Run;
+
+/// The windows of minimum mutator utilisation.
+const WINDOWS: [(&str, f64); 3] = [("10 ms", 0.01), ("100 ms", 0.1), ("1 s", 1.0)];
+const DISTRIBUTION: [&str; 6] = ["count", "median", "p99", "p99.9", "longest", "sum"];
+
+/// For a pause target, the most that Besom's longest stall, time and peak RSS may be of Boehm's.
+const TARGETS: [(Option<&str>, [f64; 3]); 2] = [
+    (None, [1.0 / 50.0, 1.0, 1.25]),
+    (Some("2ms"), [1.0 / 200.0, 1.5, 1.25]),
+];
+
+pub struct Report {
+    /// What was run, in words.
+    pub subject: String,
+    pub runs: u32,
+    /// Whether this is the workload that the targets speak of.
+    pub has_targets: bool,
+    pub series: Vec<Series>,
+}
+
+impl Report {
+    fn verdicts(&self) -> Vec<Verdict> {
+        let find = |role: Role| self.series.iter().find(|series| series.role == role);
+        let Some(boehm) = find(Role::Peer(Peer::Boehm)).filter(|_| self.has_targets) else {
+            return Vec::new();
+        };
+        let figures = [
+            longest_stall,
+            |run: &Run| run.report.time,
+            |run: &Run| run.peak_rss,
+        ];
+        let mut verdicts = Vec::new();
+        for (target, limits) in TARGETS {
+            let Some(besom) = find(Role::Besom(target.map(String::from))) else {
+                continue;
+            };
+            for ((name, figure), limit) in ["longest stall", "time", "peak RSS"]
+                .iter()
+                .zip(figures)
+                .zip(limits)
+            {
+                let ratio = besom.median(figure) / boehm.median(figure);
+                verdicts.push(Verdict::at_most(
+                    format!("{name}, {} ÷ boehm", besom.label()),
+                    ratio,
+                    limit,
+                ));
+            }
+        }
+        verdicts
+    }
+
+    pub fn json(&self) -> Value {
+        let result = |series: &Series| {
+            let utilisation =
+                WINDOWS.map(|(name, window)| (name, series.minimum_utilisation(window)));
+            let longest: Value = series.runs.iter().map(longest_stall).collect();
+            json!({
+                "name": series.label(),
+                "stalls": series.stalls(),
+                "longest_stall_of_each_run": series.stalls().map(|_| longest),
+                "minimum_utilisation": Value::from_iter(utilisation),
+                "collector": series.collector(),
+                "seconds": series.median(|run| run.report.time),
+                "cpu_seconds": series.median(|run| run.report.cpu_time),
+                "peak_rss_bytes": series.median(|run| run.peak_rss),
+            })
+        };
+        json!({
+            "subject": self.subject,
+            "runs": self.runs,
+            "results": self.series.iter().map(result).collect::<Value>(),
+            "targets": self.verdicts(),
+        })
+    }
+
+    fn stalls_table(&self) -> Table {
+        let mut table = Table::new(
+            &["stalls that the program saw"],
+            &[&DISTRIBUTION[..], &["longest, over the runs"]].concat(),
+        );
+        for series in &self.series {
+            let Some(stalls) = series.stalls() else {
+                continue;
+            };
+            let [least, most] = [f64::min, f64::max].map(|pick| {
+                units::seconds(series.runs.iter().map(longest_stall).fold(f64::NAN, pick))
+            });
+            table.row(
+                [
+                    vec![series.label()],
+                    cells(&stalls),
+                    vec![format!("{least} to {most}")],
+                ]
+                .concat(),
+            );
+        }
+        table
+    }
+
+    fn totals_table(&self) -> Table {
+        let windows = WINDOWS.map(|(name, _)| format!("MMU {name}"));
+        let headings = [
+            ["time", "CPU time", "peak RSS"],
+            windows.each_ref().map(String::as_str),
+        ];
+        let mut table = Table::new(&["whole run"], headings.as_flattened());
+        for series in &self.series {
+            let mut row = vec![
+                series.label(),
+                units::seconds(series.median(|run| run.report.time)),
+                units::seconds(series.median(|run| run.report.cpu_time)),
+                units::bytes(series.median(|run| run.peak_rss)),
+            ];
+            row.extend(
+                WINDOWS.map(|(_, window)| units::percent(series.minimum_utilisation(window))),
+            );
+            table.row(row);
+        }
+        table
+    }
+
+    fn pauses_table(&self) -> Table {
+        let mut table = Table::new(
+            &["pauses by the collector's account"],
+            &[&DISTRIBUTION[..], &["collections", "concurrent"]].concat(),
+        );
+        for series in &self.series {
+            let Some(collector) = series.collector() else {
+                continue;
+            };
+            let counts = vec![
+                collector.collections.to_string(),
+                collector.concurrent_collections.to_string(),
+            ];
+            table.row([vec![series.label()], cells(&collector.pauses), counts].concat());
+        }
+        table
+    }
+}
+
+/// In the order of [`DISTRIBUTION`].
+fn cells(of: &Distribution) -> Vec<String> {
+    let times = [of.median, of.p99, of.p999, of.max, of.total].map(units::seconds);
+    [&[of.count.to_string()], &times[..]].concat()
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(
+            out,
+            "{}. Each figure is the median of {}.",
+            self.subject,
+            units::count(self.runs as usize, "run")
+        )?;
+        writeln!(
+            out,
+            "A stall is a step that took {} or more. MMU is the least share of any such window left to the program.",
+            units::seconds(SHORTEST_STALL)
+        )?;
+        write!(
+            out,
+            "\n{}\n{}\n{}",
+            self.stalls_table(),
+            self.totals_table(),
+            self.pauses_table()
+        )?;
+        if self.series.iter().any(|series| series.stalls().is_none()) {
+            writeln!(
+                out,
+                "\nThe program does not time its own steps: docs/benchmarks.md shows how it can."
+            )?;
+        }
+        for series in &self.series {
+            if let Some(reason) = series.collector().and_then(|collector| collector.fallback) {
+                writeln!(out, "\n{} had to stop the world: {reason}", series.label())?;
+            }
+        }
+        verdict::write_all(out, &self.verdicts())
+    }
+}

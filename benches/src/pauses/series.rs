@@ -1,0 +1,102 @@
+//! The runs of one setting, which make one row of the tables.
+
+use besom_bench_protocol::{Collector, Distribution, Peer, Stall};
+
+use super::utilisation::minimum_utilisation;
+use crate::statistics::median;
+use crate::units;
+use crate::workers::Run;
+
+#[derive(PartialEq)]
+pub enum Role {
+    /// With this pause target, or the default.
+    Besom(Option<String>),
+    Peer(Peer),
+    /// So many busy threads that allocate nothing.
+    Noise(usize),
+}
+
+pub struct Series {
+    pub role: Role,
+    pub runs: Vec<Run>,
+}
+
+/// The stalls of all the threads of a run.
+pub fn stalls(run: &Run) -> impl Iterator<Item = &Stall> {
+    run.report.stalls.iter().flatten()
+}
+
+pub fn longest_stall(run: &Run) -> f64 {
+    stalls(run).map(|stall| stall.duration).fold(0.0, f64::max)
+}
+
+impl Series {
+    pub fn label(&self) -> String {
+        match &self.role {
+            Role::Besom(None) => "besom".into(),
+            Role::Besom(Some(target)) => format!("besom, target {target}"),
+            Role::Peer(peer) => peer.name().into(),
+            Role::Noise(threads) => format!("noise floor, {}", units::count(*threads, "thread")),
+        }
+    }
+
+    pub fn median(&self, figure: impl Fn(&Run) -> f64) -> f64 {
+        median(self.runs.iter().map(figure))
+    }
+
+    /// The run whose longest stall is the median, or the worse of the middle two.
+    pub fn typical_run(&self) -> &Run {
+        let mut runs: Vec<&Run> = self.runs.iter().collect();
+        runs.sort_by(|a, b| longest_stall(a).total_cmp(&longest_stall(b)));
+        runs[runs.len() / 2]
+    }
+
+    /// None for a Scheme program that does not time its own steps.
+    pub fn stalls(&self) -> Option<Distribution> {
+        let watched = self.runs.iter().filter(|run| !run.report.stalls.is_empty());
+        let of_run = |run| Distribution::of(stalls(run).map(|stall| stall.duration).collect());
+        median_of_each(&watched.map(of_run).collect::<Vec<_>>())
+    }
+
+    /// That of the thread that fared worst.
+    pub fn minimum_utilisation(&self, window: f64) -> f64 {
+        self.median(|run| {
+            let of_thread =
+                |stalls: &Vec<Stall>| minimum_utilisation(stalls, run.report.time, window);
+            run.report
+                .stalls
+                .iter()
+                .map(of_thread)
+                .fold(f64::NAN, f64::min)
+        })
+    }
+
+    /// None for a peer that is no collector.
+    pub fn collector(&self) -> Option<Collector> {
+        let all: Vec<&Collector> = self
+            .runs
+            .iter()
+            .flat_map(|run| &run.report.collector)
+            .collect();
+        let count =
+            |of: fn(&Collector) -> u64| median(all.iter().map(|each| of(each) as f64)) as u64;
+        Some(Collector {
+            pauses: median_of_each(&all.iter().map(|each| each.pauses).collect::<Vec<_>>())?,
+            collections: count(|each| each.collections),
+            concurrent_collections: count(|each| each.concurrent_collections),
+            fallback: all.iter().find_map(|each| each.fallback.clone()),
+        })
+    }
+}
+
+fn median_of_each(runs: &[Distribution]) -> Option<Distribution> {
+    let middle = |figure: fn(&Distribution) -> f64| median(runs.iter().map(figure));
+    (!runs.is_empty()).then(|| Distribution {
+        count: middle(|run| run.count as f64) as u64,
+        total: middle(|run| run.total),
+        median: middle(|run| run.median),
+        p99: middle(|run| run.p99),
+        p999: middle(|run| run.p999),
+        max: middle(|run| run.max),
+    })
+}

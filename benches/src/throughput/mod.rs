@@ -1,0 +1,135 @@
+//! `besom-bench throughput`: the time and memory of each workload, on each peer.
+
+mod report;
+mod results;
+mod targets;
+
+use anyhow::{Result, bail, ensure};
+use besom_bench_protocol::{Benchmark, Job, Peer, Scale, suite};
+
+use crate::options::{self, Common};
+use crate::progress::Progress;
+use crate::workers::Workers;
+use report::Report;
+use results::{Comparison, Entry};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Run only the workloads with one of these in their name
+    workloads: Vec<String>,
+    /// Compare Besom with only these peers; `besom` for none
+    #[arg(long = "peer", value_name = "PEER", value_delimiter = ',', value_parser = options::one_of(&Peer::ALL))]
+    peers: Vec<Peer>,
+    /// Also run binary-trees-21 and tree-table-1G, on which slow peers take minutes
+    #[arg(long)]
+    long: bool,
+    /// Do a thousandth of the work, to see that everything runs
+    #[arg(long)]
+    small: bool,
+    #[command(flatten)]
+    common: Common,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    let scale = if args.small {
+        Scale::Small
+    } else {
+        Scale::Full
+    };
+    let benchmarks = select(suite(scale), &args.workloads, args.long)?;
+    let wanted = |peer: &Peer| {
+        let named = *peer == Peer::Besom || args.peers.is_empty() || args.peers.contains(peer);
+        named
+            && benchmarks
+                .iter()
+                .any(|benchmark| peer.can_run(benchmark.job.workload))
+    };
+    let peers: Vec<Peer> = Peer::ALL.into_iter().filter(wanted).collect();
+    let workers = Workers::prepare(&peers, &args.common)?;
+
+    let mut comparisons: Vec<Comparison> = benchmarks
+        .iter()
+        .map(|&benchmark| Comparison::new(benchmark, &workers.peers))
+        .collect();
+    let entries: usize = comparisons.iter().map(|each| each.entries.len()).sum();
+    let mut progress = Progress::new(entries * args.common.runs as usize);
+    for Comparison { benchmark, entries } in &mut comparisons {
+        // The peers take turns, so that a busy spell falls on all of them.
+        for _ in 0..args.common.runs {
+            for entry in entries.iter_mut() {
+                progress.step(&format!("{} on {}", benchmark.name, entry.peer.name()));
+                run_once(&workers, benchmark.job, entry);
+            }
+        }
+    }
+    drop(progress);
+
+    let report = Report {
+        runs: args.common.runs,
+        scale,
+        comparisons,
+    };
+    if args.common.json {
+        println!("{:#}", report.json());
+    } else {
+        print!("{report}");
+    }
+    if let Some(path) = &args.common.chart {
+        report.draw(path)?;
+    }
+    let failures = report.failures();
+    ensure!(failures.is_empty(), "{}", failures.join("\n"));
+    Ok(())
+}
+
+/// A failure takes the entry out of the comparison, and leaves the other entries to finish.
+fn run_once(workers: &Workers, job: Job, entry: &mut Entry) {
+    if let Ok(runs) = &mut entry.runs {
+        match workers.run(workers.command(&Job {
+            peer: entry.peer,
+            ..job
+        })) {
+            Ok(run) => runs.push(run),
+            Err(error) => entry.runs = Err(format!("{error:#}")),
+        }
+    }
+}
+
+fn select(mut all: Vec<Benchmark>, filters: &[String], long: bool) -> Result<Vec<Benchmark>> {
+    let names: Vec<&str> = all.iter().map(|benchmark| benchmark.name).collect();
+    let matches = |name: &str, filter: &str| name.to_lowercase().contains(&filter.to_lowercase());
+    for filter in filters {
+        if !names.iter().any(|name| matches(name, filter)) {
+            bail!(
+                "no workload matches `{filter}`; there are {}",
+                names.join(", ")
+            );
+        }
+    }
+    all.retain(|benchmark| match filters {
+        [] => long || !benchmark.long,
+        _ => filters.iter().any(|filter| matches(benchmark.name, filter)),
+    });
+    Ok(all)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn names(filters: &[&str], long: bool) -> Vec<&'static str> {
+        let filters: Vec<String> = filters.iter().map(|&filter| filter.into()).collect();
+        let selected = select(suite(Scale::Full), &filters, long).unwrap();
+        selected.iter().map(|benchmark| benchmark.name).collect()
+    }
+
+    #[test]
+    fn long_workloads_run_only_when_asked_for() {
+        assert!(!names(&[], false).contains(&"tree-table-1G"));
+        assert!(names(&[], true).contains(&"tree-table-1G"));
+        assert_eq!(
+            names(&["1g", "binary"], false),
+            ["binary-trees-18", "binary-trees-21", "tree-table-1G"]
+        );
+    }
+}
