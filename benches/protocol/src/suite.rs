@@ -49,13 +49,13 @@ pub fn suite(scale: Scale) -> Vec<Benchmark> {
         short("graph", Job::new(Graph, 5000, count(400) + 1)),
         short(
             "mixed-sizes",
-            Job::new(MixedSizes, count(200_000), count(10_000_000)),
+            Job::new(MixedSizes, count(200_000), count(4_000_000)),
         ),
         short("two-threads", twice(trees(18))),
         short("tree-table-10M", table(10 * MIB)),
         short("tree-table-100M", table(100 * MIB)),
         long("tree-table-1G", table(1024 * MIB)),
         short("ring", Job::new(Ring, count(200_000), count(2_000_000))),
-        short("churn", twice(Job::new(Churn, 1000, count(3000) + 8))),
+        short("churn", twice(Job::new(Churn, 1000, count(1500) + 8))),
     ]
 }
