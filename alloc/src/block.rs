@@ -142,8 +142,9 @@ impl Block {
     /// Writes the tags of a free block of `size` bytes here.
     #[inline]
     pub fn make_free(self, size: usize, previous_allocated: bool) -> Free {
-        self.set_header(Header::new(size, false, previous_allocated));
+        // With the header last, the compiler need not load it back from a page that may be cold.
         self.offset(size - TAG).set_header(Header(size));
+        self.set_header(Header::new(size, false, previous_allocated));
         Free(self)
     }
 }

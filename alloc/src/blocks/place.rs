@@ -18,7 +18,8 @@ impl<S: Source, P: AnyPolicy> Blocks<S, P> {
     #[inline]
     pub fn allocate(&mut self, layout: Layout) -> Option<NonNull<u8>> {
         let request = Self::request(layout)?;
-        let block = self.find(request).or_else(|| self.make_room(request))?;
+        let block = self.find(request).or_else(|| self.grow_for(request));
+        let block = block.or_else(|| self.search_everywhere(request))?;
         Some(self.carve(block, request.gap(*block), request.size))
     }
 
@@ -27,6 +28,14 @@ impl<S: Source, P: AnyPolicy> Blocks<S, P> {
     pub fn allocate_existing(&mut self, layout: Layout) -> Option<NonNull<u8>> {
         let request = Self::request(layout)?;
         let block = self.find(request)?;
+        Some(self.carve(block, request.gap(*block), request.size))
+    }
+
+    /// As `allocate`, but gives up without a walk of the heap: for a caller that has another way.
+    #[inline]
+    pub(crate) fn allocate_readily(&mut self, layout: Layout) -> Option<NonNull<u8>> {
+        let request = Self::request(layout)?;
+        let block = self.find(request).or_else(|| self.grow_for(request))?;
         Some(self.carve(block, request.gap(*block), request.size))
     }
 
@@ -58,7 +67,7 @@ impl<S: Source, P: AnyPolicy> Blocks<S, P> {
     }
 
     #[cold]
-    fn make_room(&mut self, request: Request) -> Option<Free> {
+    fn grow_for(&mut self, request: Request) -> Option<Free> {
         // The first try counts on new memory extending the top; the second does not.
         for bytes in [self.shortfall(request), request.sure_size()] {
             if !self.grow(bytes.saturating_add(OVERHEAD)) {
@@ -68,6 +77,11 @@ impl<S: Source, P: AnyPolicy> Blocks<S, P> {
                 return Some(top);
             }
         }
+        None
+    }
+
+    #[cold]
+    fn search_everywhere(&mut self, request: Request) -> Option<Free> {
         // An untouched pool may be too small to be sure of an aligned fit, and yet hold one.
         if self.extents.end().is_none() {
             self.grow(0);

@@ -13,6 +13,8 @@ pub struct Class(usize);
 
 impl Class {
     pub const COUNT: usize = MAX_SIZE / TAG + 1;
+    /// The classes in a group.
+    pub const GROUP: usize = 32;
 
     /// The class that serves a request for `size` bytes.
     #[inline]
@@ -37,6 +39,17 @@ impl Class {
 
     pub fn all() -> impl Iterator<Item = Self> {
         (0..Self::COUNT).map(Self)
+    }
+
+    pub fn all_in(group: usize) -> impl Iterator<Item = Self> {
+        (group * Self::GROUP..Self::COUNT)
+            .take(Self::GROUP)
+            .map(Self)
+    }
+
+    #[inline]
+    pub fn group(self) -> usize {
+        self.0 / Self::GROUP
     }
 
     #[inline]

@@ -122,6 +122,11 @@ impl<S: Source> Heap<S> {
                 };
                 ensure(belongs, holder, "the link in freed memory is damaged")?;
                 holder = item.addr().get();
+                ensure(
+                    self.stocked[class.group()],
+                    holder,
+                    "a flush would miss a quick list",
+                )?;
                 bytes += class.size();
                 // A second free makes a list circular.
                 ensure(

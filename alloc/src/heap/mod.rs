@@ -11,6 +11,7 @@ use core::alloc::Layout;
 use core::ptr::NonNull;
 
 use crate::block::ALIGN;
+use crate::policy::{GoodFit, Lifo, Policy, Segregated};
 use crate::{Allocator, Blocks, Corruption, Source, Usage};
 use class::{Class, MAX_CELL};
 use slab::SlabList;
@@ -22,6 +23,9 @@ const HUGE: usize = 32 << 20;
 /// From this size, having the source zero fresh memory beats writing to every page of it.
 const LAZY_ZERO: usize = 128 << 10;
 
+/// Lists reach up to 256 KiB, because a search of the tree misses the cache at every node.
+type HeapBlocks<S> = Blocks<S, Policy<Segregated<GoodFit, Lifo, 3>>>;
+
 /// The default allocator, for one thread at a time. Its methods are those of [`Allocator`].
 ///
 /// Small requests get a headerless cell of a slab, and the rest a block of [`Blocks`]. What is freed
@@ -29,13 +33,16 @@ const LAZY_ZERO: usize = 128 << 10;
 /// wanted for something else.
 pub struct Heap<S> {
     quick: [Stack; Class::COUNT],
+    /// For each group of classes, whether a quick list may hold something, so that a flush of a few
+    /// items does not visit every list.
+    stocked: [bool; Class::COUNT.div_ceil(Class::GROUP)],
     /// The usable bytes on the quick lists.
     quick_bytes: usize,
     map: SlabMap,
     /// For each cell size, the slabs with free cells.
     partial: [SlabList; MAX_CELL / ALIGN + 1],
     slab_count: usize,
-    blocks: Blocks<S>,
+    blocks: HeapBlocks<S>,
 }
 
 // SAFETY: every pointer in the heap leads into memory that its source owns.
@@ -46,11 +53,12 @@ impl<S: Source> Heap<S> {
     pub const fn new(source: S) -> Self {
         Self {
             quick: [Stack::EMPTY; Class::COUNT],
+            stocked: [false; _],
             quick_bytes: 0,
             map: SlabMap::EMPTY,
             partial: [SlabList::EMPTY; MAX_CELL / ALIGN + 1],
             slab_count: 0,
-            blocks: Blocks::new(source),
+            blocks: Blocks::with_policy(source),
         }
     }
 
@@ -101,6 +109,7 @@ unsafe impl<S: Source> Allocator for Heap<S> {
                 return self.free_large(payload, size);
             };
             self.quick[class.index()].push(payload);
+            self.stocked[class.group()] = true;
             self.quick_bytes += size;
         }
     }

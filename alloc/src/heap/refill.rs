@@ -26,6 +26,7 @@ impl<S: Source> Heap<S> {
             && let Some((cells, count)) = self.take_cells(class.size())
         {
             self.quick[class.index()] = cells;
+            self.stocked[class.group()] = true;
             self.quick_bytes += count * class.size();
             return self.pop_quick(class);
         }
@@ -41,7 +42,7 @@ impl<S: Source> Heap<S> {
             partial.remove(slab);
             return Some(slab.take());
         }
-        let payload = self.allocate_block(SLAB_LAYOUT)?;
+        let payload = self.allocate_readily(SLAB_LAYOUT)?;
         if !self.map.cover(payload, &mut self.blocks) {
             // SAFETY: it has just been allocated.
             unsafe { self.blocks.free(payload) };
@@ -55,6 +56,13 @@ impl<S: Source> Heap<S> {
 
     #[inline(never)]
     pub(super) fn allocate_block(&mut self, layout: Layout) -> Option<NonNull<u8>> {
+        self.allocate_readily(layout)
+            .or_else(|| self.blocks.allocate(layout))
+    }
+
+    /// Never walks the heap, or each small request would in a pool too fragmented for a slab.
+    #[inline]
+    fn allocate_readily(&mut self, layout: Layout) -> Option<NonNull<u8>> {
         self.blocks
             .allocate_existing(layout)
             .or_else(|| self.flush_or_grow(layout))
@@ -65,33 +73,38 @@ impl<S: Source> Heap<S> {
         // A few small blocks can keep large holes apart, so a large request counts as well.
         let at_stake = self.quick_bytes + layout.size();
         if at_stake < self.blocks.heap_bytes() / QUICK_SHARE
-            && let Some(payload) = self.blocks.allocate(layout)
+            && let Some(payload) = self.blocks.allocate_readily(layout)
         {
             return Some(payload);
         }
         self.flush();
-        self.blocks.allocate(layout)
+        self.blocks.allocate_readily(layout)
     }
 
     /// Returns everything on the quick lists to its slab or to the free blocks.
     pub(super) fn flush(&mut self) {
-        for class in Class::all() {
-            if self.quick_bytes == 0 {
-                break;
-            }
-            while let Some(payload) = self.pop_quick(class) {
-                // SAFETY: what is on a quick list is an unused cell or block of that class.
-                unsafe {
-                    if class.is_cell() {
-                        self.release_cell(payload, class.size());
-                    } else {
-                        self.blocks.free(payload);
-                    }
-                }
+        for group in 0..self.stocked.len() {
+            if core::mem::take(&mut self.stocked[group]) {
+                Class::all_in(group).for_each(|class| self.flush_class(class));
             }
         }
+        self.quick_bytes = 0;
         if self.slab_count == 0 {
             self.map.release(&mut self.blocks);
+        }
+    }
+
+    #[inline]
+    fn flush_class(&mut self, class: Class) {
+        while let Some(payload) = self.quick[class.index()].pop() {
+            // SAFETY: what is on a quick list is an unused cell or block of that class.
+            unsafe {
+                if class.is_cell() {
+                    self.release_cell(payload, class.size());
+                } else {
+                    self.blocks.free(payload);
+                }
+            }
         }
     }
 

@@ -3,8 +3,9 @@
 use core::alloc::Layout;
 use core::ptr::NonNull;
 
+use super::HeapBlocks;
 use super::slab::SLAB;
-use crate::{Blocks, Source};
+use crate::Source;
 
 /// A byte for each slab-sized frame between the lowest slab and the highest: the size of its cells,
 /// or zero. The table is itself a block of the heap.
@@ -57,13 +58,13 @@ impl SlabMap {
 
     /// Makes room for an entry for `slab`. Returns whether it could.
     #[inline]
-    pub fn cover<S: Source>(&mut self, slab: NonNull<u8>, blocks: &mut Blocks<S>) -> bool {
+    pub fn cover<S: Source>(&mut self, slab: NonNull<u8>, blocks: &mut HeapBlocks<S>) -> bool {
         self.index(slab) < self.table.len()
             || self.widen(slab.addr().get() / SLAB, blocks).is_some()
     }
 
     #[cold]
-    fn widen<S: Source>(&mut self, frame: usize, blocks: &mut Blocks<S>) -> Option<()> {
+    fn widen<S: Source>(&mut self, frame: usize, blocks: &mut HeapBlocks<S>) -> Option<()> {
         let old_len = self.table.len();
         let old_first = if old_len == 0 {
             frame
@@ -81,7 +82,7 @@ impl SlabMap {
         if len > blocks.heap_bytes() / 16 {
             return None;
         }
-        let table = blocks.allocate(Layout::array::<u8>(len).ok()?)?;
+        let table = blocks.allocate_readily(Layout::array::<u8>(len).ok()?)?;
         // SAFETY: the new table spans the old one's frames.
         unsafe {
             table.write_bytes(0, len);
@@ -98,7 +99,7 @@ impl SlabMap {
     }
 
     /// Frees the table, forgetting every slab.
-    pub fn release<S: Source>(&mut self, blocks: &mut Blocks<S>) {
+    pub fn release<S: Source>(&mut self, blocks: &mut HeapBlocks<S>) {
         if let Some(table) = core::mem::replace(self, Self::EMPTY).block() {
             // SAFETY: `widen` allocated it, and the map has let go of it.
             unsafe { blocks.free(table) };

@@ -14,9 +14,8 @@ use crate::policy::{BinFit, Order};
 const EXACT_LIMIT: usize = 1024;
 const EXACT_BINS: usize = EXACT_LIMIT / ALIGN;
 const BINS_PER_DOUBLING: usize = 16;
-const BINS: usize = u128::BITS as usize;
-/// Blocks of this size and more are in the tree.
-const TREE_MIN: usize = floor_of(BINS);
+/// The bins that one word of the bitmap covers.
+const BANK: usize = u64::BITS as usize;
 
 #[inline]
 const fn bin_of(size: usize) -> usize {
@@ -41,29 +40,51 @@ const fn floor_of(bin: usize) -> usize {
     (EXACT_LIMIT + step * (EXACT_LIMIT / BINS_PER_DOUBLING)) << doublings
 }
 
-const _: () = assert!(TREE_MIN == 16 << 10 && bin_of(TREE_MIN - ALIGN) == BINS - 1);
+const _: () = assert!(floor_of(2 * BANK) == 16 << 10 && bin_of((16 << 10) - ALIGN) == 2 * BANK - 1);
 
-/// A list for each size below 1 KiB, sixteen lists a doubling below 16 KiB, and a [`SizeTree`] for
-/// the rest. Its smallest block is 32 bytes.
-pub struct Segregated<F: BinFit, O: Order> {
+/// A list for each size below 1 KiB, then sixteen lists a doubling, and a [`SizeTree`] for the
+/// largest blocks. Its smallest block is 32 bytes.
+///
+/// The lists come in `BANKS` of 64. With one the tree starts at 1 KiB, with two at 16 KiB, with
+/// three at 256 KiB, and so on.
+pub struct Segregated<F: BinFit, O: Order, const BANKS: usize = 2> {
     /// A bit for each bin that holds a block.
-    occupied: u128,
-    bins: [List; BINS],
+    occupied: [u64; BANKS],
+    bins: [[List; BANK]; BANKS],
     tree: SizeTree,
     policy: PhantomData<(F, O)>,
 }
 
-impl<F: BinFit, O: Order> Segregated<F, O> {
+impl<F: BinFit, O: Order, const BANKS: usize> Segregated<F, O, BANKS> {
+    /// Blocks of this size and more are in the tree.
+    const TREE_MIN: usize = {
+        assert!(
+            matches!(BANKS, 1..=6),
+            "segregated lists have one to six banks"
+        );
+        floor_of(BANKS * BANK)
+    };
+
+    #[inline]
+    fn list(&self, bin: usize) -> &List {
+        &self.bins.as_flattened()[bin]
+    }
+
     /// The occupied bins that may hold a block of `size` bytes or more, smallest first.
     #[inline]
-    fn bins_from(&self, size: usize) -> impl Iterator<Item = usize> + use<F, O> {
-        let mut bits = if size < TREE_MIN {
-            self.occupied & (!0 << bin_of(size))
-        } else {
-            0
-        };
+    fn bins_from(&self, size: usize) -> impl Iterator<Item = usize> {
+        let first = bin_of(size);
+        let mut bank = first / BANK;
+        let mut bits = self
+            .occupied
+            .get(bank)
+            .map_or(0, |bits| bits & (!0 << (first % BANK)));
         core::iter::from_fn(move || {
-            let bin = (bits != 0).then(|| bits.trailing_zeros() as usize)?;
+            while bits == 0 {
+                bank += 1;
+                bits = *self.occupied.get(bank)?;
+            }
+            let bin = bank * BANK + bits.trailing_zeros() as usize;
             bits &= bits - 1;
             Some(bin)
         })
@@ -73,16 +94,16 @@ impl<F: BinFit, O: Order> Segregated<F, O> {
     pub(crate) fn ascending(&self, size: usize) -> impl Iterator<Item = Free> {
         let listed = self.bins_from(size).flat_map(move |bin| {
             let sizes = (floor_of(bin).max(size)..floor_of(bin + 1)).step_by(ALIGN);
-            sizes.flat_map(move |size| self.bins[bin].iter().filter(move |b| b.size() == size))
+            sizes.flat_map(move |size| self.list(bin).iter().filter(move |b| b.size() == size))
         });
         listed.chain(self.tree.ascending(size))
     }
 }
 
-impl<F: BinFit, O: Order> Index for Segregated<F, O> {
+impl<F: BinFit, O: Order, const BANKS: usize> Index for Segregated<F, O, BANKS> {
     const EMPTY: Self = Self {
-        occupied: 0,
-        bins: [List::EMPTY; BINS],
+        occupied: [0; BANKS],
+        bins: [[List::EMPTY; BANK]; BANKS],
         tree: SizeTree::EMPTY,
         policy: PhantomData,
     };
@@ -90,43 +111,42 @@ impl<F: BinFit, O: Order> Index for Segregated<F, O> {
 
     #[inline]
     fn insert(&mut self, block: Free) {
-        if block.size() >= TREE_MIN {
+        if block.size() >= Self::TREE_MIN {
             return self.tree.insert(block);
         }
-        let bin = bin_of(block.size()) % BINS;
-        self.bins[bin].insert::<O>(block);
-        self.occupied |= 1 << bin;
+        let bin = bin_of(block.size());
+        self.bins.as_flattened_mut()[bin].insert::<O>(block);
+        self.occupied[bin / BANK] |= 1 << (bin % BANK);
     }
 
     #[inline]
     fn remove(&mut self, block: Free) {
-        if block.size() >= TREE_MIN {
+        if block.size() >= Self::TREE_MIN {
             return self.tree.remove(block);
         }
-        let bin = bin_of(block.size()) % BINS;
-        if self.bins[bin].remove(block).is_none() {
-            self.occupied &= !(1 << bin);
+        let bin = bin_of(block.size());
+        if self.bins.as_flattened_mut()[bin].remove(block).is_none() {
+            self.occupied[bin / BANK] &= !(1 << (bin % BANK));
         }
     }
 
     #[inline]
     fn find(&mut self, request: Request, extents: &Extents) -> Option<Free> {
-        self.bins_from(request.size)
-            .find_map(|bin| {
-                F::choose(
-                    self.bins[bin].iter(),
-                    request,
-                    request.size.max(floor_of(bin)),
-                )
-            })
-            .or_else(|| self.tree.find(request, extents))
+        let listed = self.bins_from(request.size).find_map(|bin| {
+            F::choose(
+                self.list(bin).iter(),
+                request,
+                request.size.max(floor_of(bin)),
+            )
+        });
+        listed.or_else(|| self.tree.find(request, extents))
     }
 
     fn check(&self, extents: &Extents) -> Result<Census, Corruption> {
-        let mut census = self.tree.check_from(TREE_MIN, extents)?;
-        for (bin, list) in self.bins.iter().enumerate() {
+        let mut census = self.tree.check_from(Self::TREE_MIN, extents)?;
+        for (bin, list) in self.bins.as_flattened().iter().enumerate() {
             list.check::<O>(extents, &mut census)?;
-            let flagged = self.occupied >> bin & 1 == 1;
+            let flagged = self.occupied[bin / BANK] >> (bin % BANK) & 1 == 1;
             let at = list.head().map_or(0, |head| head.address());
             ensure(
                 flagged == list.head().is_some(),

@@ -1,6 +1,7 @@
-//! A source whose behaviour the tests control.
+//! What the tests share: a source whose behaviour they control, and child processes.
 
 use std::alloc::Layout;
+use std::process::{Command, Output};
 use std::ptr::NonNull;
 
 use besom_alloc::Source;
@@ -64,4 +65,27 @@ impl Drop for Pieces {
 
 pub fn layout(size: usize, align: usize) -> Layout {
     Layout::from_size_align(size, align).unwrap()
+}
+
+/// A command that runs the test `name` alone, in a process that is ended after a minute.
+pub fn rerun(name: &str) -> Command {
+    let mut command = Command::new("timeout");
+    command.arg("60").arg(std::env::current_exe().unwrap());
+    command.args(["--exact", name, "--nocapture", "--test-threads=1"]);
+    command
+}
+
+/// Runs `command`, which must succeed.
+#[track_caller]
+pub fn succeed(command: &mut Command) -> Output {
+    let output = command
+        .output()
+        .unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
+    let errors = String::from_utf8_lossy(&output.stderr);
+    assert!(
+        output.status.success(),
+        "{command:?}: {}\n{errors}",
+        output.status
+    );
+    output
 }

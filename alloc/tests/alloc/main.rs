@@ -1,4 +1,0 @@
-//! Tests of the allocator through its public interface.
-
-mod blocks;
-mod support;
