@@ -9,6 +9,7 @@ mod machine;
 mod options;
 mod pauses;
 mod progress;
+mod replay;
 mod statistics;
 mod table;
 mod throughput;
@@ -38,6 +39,8 @@ enum Command {
     Collect(collect::Args),
     /// Scheme programs on Besom and on Guile
     Lisp(lisp::Args),
+    /// Allocation traces on each policy, beside glibc and mimalloc
+    Replay(replay::Args),
 }
 
 fn run(cli: Cli) -> anyhow::Result<()> {
@@ -46,6 +49,7 @@ fn run(cli: Cli) -> anyhow::Result<()> {
         Command::Throughput(args) => throughput::run(args),
         Command::Collect(args) => collect::run(args),
         Command::Lisp(args) => lisp::run(args),
+        Command::Replay(args) => replay::run(&args),
     }
 }
 

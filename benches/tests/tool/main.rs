@@ -1,5 +1,7 @@
 //! The `besom-bench` command, with a script in place of the workers, so that no peer is built.
 
+mod replay;
+
 use std::fs;
 use std::os::unix::fs::symlink;
 use std::process::Command;
