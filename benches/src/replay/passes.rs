@@ -84,6 +84,7 @@ fn apply(subject: &mut impl Subject, slots: &mut [Slot], op: Op) -> bool {
 fn measure_time(subject: &mut impl Subject, ops: &[Op]) -> Result<Value> {
     let mut slots = vacant_slots(ops);
     let mut times = Vec::with_capacity(MOST_PASSES);
+    subject.start_timing();
     let began = Instant::now();
     while times.is_empty() || (began.elapsed() < TIME_WANTED && times.len() < MOST_PASSES) {
         let start = Instant::now();

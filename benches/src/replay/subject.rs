@@ -23,6 +23,9 @@ pub trait Subject {
     /// `payload` must be a live allocation of `size` bytes.
     unsafe fn free(&mut self, payload: *mut u8, size: usize);
 
+    /// Is called before the timed passes.
+    fn start_timing(&mut self) {}
+
     /// Is called before the pass that measures memory.
     fn start_measuring(&mut self) {}
 
@@ -153,6 +156,16 @@ impl Glibc {
 
 impl Subject for Glibc {
     c_calls!(libc::malloc, libc::realloc, libc::free);
+
+    /// Besom keeps its pages from pass to pass. By default glibc would return them, and be charged
+    /// for faulting them in again.
+    fn start_timing(&mut self) {
+        // SAFETY: `mallopt` takes no pointer.
+        unsafe {
+            libc::mallopt(libc::M_TRIM_THRESHOLD, libc::c_int::MAX);
+            libc::mallopt(libc::M_MMAP_THRESHOLD, 32 << 20);
+        }
+    }
 
     fn start_measuring(&mut self) {
         // SAFETY: neither takes a pointer.
