@@ -1,1 +1,68 @@
-//! A conservative mark-and-sweep garbage collector.
+//! A conservative mark-and-sweep garbage collector for stable Rust.
+//!
+//! [`Gc<T>`] is a `Copy` handle to any `'static` value. There is nothing to derive and nothing to
+//! set up, and cycles are freed.
+//!
+//! ```
+//! use besom::Gc;
+//! use std::cell::RefCell;
+//!
+//! struct Person {
+//!     name: String,
+//!     friends: RefCell<Vec<Gc<Person>>>,
+//! }
+//!
+//! let person = |name: &str| Gc::new(Person { name: name.into(), friends: RefCell::default() });
+//! let (ann, bob) = (person("Ann"), person("Bob"));
+//! ann.friends.borrow_mut().push(bob);
+//! bob.friends.borrow_mut().push(ann);
+//! besom::collect();
+//! assert_eq!(ann.friends.borrow()[0].name, "Bob");
+//! ```
+//!
+//! | For | Use |
+//! |---|---|
+//! | Typed values | [`Gc`], [`Weak`], [`WeakMap`], [`unsize!`], [`defer_destructors`] |
+//! | Untyped memory | [`gc_alloc`], [`gc_alloc_atomic`], [`is_ptr`] |
+//! | Memory that the collector cannot see | [`Root`], [`add_roots`], [`add_stack`] |
+//! | Control | [`collect`], [`set_heap_limit`], [`set_pause_target`], [`Setting`] |
+//! | Insight | [`stats`], [`on_collection`], [`set_log`], [`set_stress`], [`verify`] |
+//!
+//! # The contract
+//!
+//! 1. An object lives while an aligned word that points into it is in *seen* memory: a stack or
+//!    register of any thread, a global, a thread-local, a range given to [`add_roots`], a live
+//!    object, or an allocation of Rust's global allocator that is aligned to a word or more.
+//! 2. To see the last of these, this crate is the global allocator (the default feature
+//!    `global-allocator`). Without it the raw interface works, and making a [`Gc`] panics.
+//! 3. A handle that is anywhere else keeps nothing alive: in C's memory, in a file, encoded, or in a
+//!    misaligned field of a `repr(packed)` type.
+//! 4. Any word that happens to point into an object keeps it, so no one object is sure to be freed.
+//! 5. A destructor runs at most once, on the thread that made the object, inside a collected
+//!    allocation, in [`collect`], or when that thread ends. By then the objects with destructors that
+//!    died with it are dead too, and using one panics.
+
+mod collector;
+mod handle;
+mod heap;
+mod history;
+mod mutator;
+mod os;
+mod raw;
+mod root_ranges;
+mod runtime;
+mod settings;
+mod stats;
+mod sync;
+
+pub use besom_alloc::Corruption;
+pub use handle::{Gc, OutOfMemory, Root, Weak, WeakMap};
+pub use mutator::{DestructorGuard, defer_destructors};
+pub use os::tracker::Fallback;
+pub use raw::{Object, collect, gc_alloc, gc_alloc_atomic, is_ptr, verify};
+pub use root_ranges::{RootRange, add_roots, add_stack};
+pub use settings::{
+    Setting, SettingError, heap_limit, parse_size, set_debug, set_heap_limit, set_log,
+    set_pause_target, set_stress,
+};
+pub use stats::{Collection, Pause, PauseHistogram, Phase, Stats, on_collection, stats};

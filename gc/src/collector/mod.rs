@@ -1,0 +1,171 @@
+//! The collector. `cycle.rs` reads as the list of a collection's phases; this file starts one.
+
+mod audit;
+mod background;
+mod claims;
+mod concurrent;
+mod crew;
+mod cycle;
+#[cfg(test)]
+mod directed_tests;
+mod dying;
+mod job;
+mod marker;
+mod pacer;
+mod rescan;
+mod roots;
+mod weak;
+mod work;
+mod world;
+
+pub use background::Background;
+pub use claims::Claims;
+pub use pacer::Pacer;
+pub use weak::Ephemeron;
+pub use work::Work;
+pub use world::World;
+
+use std::path::Path;
+use std::sync::Once;
+use std::time::{Duration, Instant};
+
+use crate::os::memory::Reservation;
+use crate::os::tasks::ThreadList;
+use crate::os::tracker::{Fallback, Tracker};
+use crate::os::{arch, futex, limits, thread};
+use crate::runtime::Runtime;
+use crate::settings;
+use cycle::Mode;
+use job::Stack;
+use pacer::Lead;
+
+/// What belongs to whichever thread is collecting.
+pub struct Collector {
+    threads: ThreadList,
+    tracker: Option<Tracker>,
+    claim_stack: Stack,
+    /// When stopped threads were last let go.
+    last_resume: Option<Instant>,
+    /// Whether the last collection was abandoned.
+    has_stale_marks: bool,
+}
+
+impl Collector {
+    /// For a heap of this size.
+    pub fn new(reservation: &mut Reservation, heap_bytes: usize) -> Self {
+        let claim_stack = Stack::new(reservation, heap_bytes / 1024);
+        Self {
+            threads: ThreadList::default(),
+            tracker: None,
+            claim_stack,
+            last_resume: None,
+            has_stale_marks: false,
+        }
+    }
+
+    /// Learns about the process, the first time. This is left until now so that a program that never
+    /// collects does not pay for it.
+    fn prepare(&mut self, runtime: &Runtime) {
+        static PREPARED: Once = Once::new();
+        PREPARED.call_once(|| {
+            thread::prepare();
+            limits::cgroup_memory(Path::new("/"))
+                .inspect(|&bytes| runtime.pacer.set_ceiling(bytes));
+        });
+        // If this fails, a stop that needs the list will say so.
+        let _ = self.threads.open();
+    }
+
+    /// For a forked child, whose inherited descriptors describe its parent.
+    pub fn forget_parent(&mut self) {
+        (self.threads, self.tracker) = Default::default();
+    }
+}
+
+/// Runs `body`, as one of the program's threads, with its turn to collect. All the thread's roots are
+/// above the address that `body` is given, and none of the collector's frames are.
+#[inline(never)]
+fn as_collector(runtime: &Runtime, mut body: impl FnMut(&mut Collector, usize)) {
+    arch::with_registers_on_stack(&mut |frame| {
+        thread::preserving_errno(|| body(&mut runtime.collector.join(), frame))
+    });
+    arch::scrub_stack();
+}
+
+/// Does a whole collection on the calling thread, after any that is under way.
+pub fn collect(runtime: &Runtime) {
+    as_collector(runtime, |collector, frame| {
+        cycle::run(runtime, collector, runtime.pacer.mode(runtime), Some(frame))
+    });
+}
+
+/// Waits for a collection that is under way.
+pub fn wait_for_cycle(runtime: &Runtime) {
+    while runtime.pacer.is_racing() {
+        give_slice(runtime);
+    }
+}
+
+/// Begins a collection, and waits for it only if it stops the world.
+pub fn begin(runtime: &Runtime) {
+    match runtime.pacer.mode(runtime) {
+        Mode::Stopped => collect(runtime),
+        Mode::Concurrent => begin_concurrent(runtime),
+    }
+}
+
+fn begin_concurrent(runtime: &Runtime) {
+    if !runtime.background.is_running() {
+        as_collector(runtime, |collector, _| {
+            collector.prepare(runtime);
+            if !runtime.background.start(runtime) {
+                runtime.history.record_fallback(Fallback::NO_THREAD);
+            }
+        });
+    }
+    if runtime.background.is_running() && !runtime.pacer.is_racing() {
+        runtime.pacer.start_race(&runtime.heap);
+        runtime.background.collect();
+    }
+}
+
+/// Charges a thread for `bytes` of allocation: it may have to collect, or to help a collection along.
+pub fn keep_pace(runtime: &Runtime, bytes: usize) {
+    /// A large allocation costs a further slice for each so many bytes, up to a few.
+    const BYTES_PER_SLICE: usize = 256 << 10;
+    let pacer = &runtime.pacer;
+    pacer.charge(bytes);
+    if pacer.is_racing() {
+        let mut slices = (1 + bytes / BYTES_PER_SLICE).min(3);
+        while matches!(
+            (pacer.lead(runtime), slices),
+            (Lead::Some, 1..) | (Lead::TooFar, _)
+        ) {
+            give_slice(runtime);
+            slices = slices.saturating_sub(1);
+        }
+        return;
+    }
+    match pacer.due(runtime) {
+        None => {}
+        Some(Mode::Concurrent) => begin_concurrent(runtime),
+        Some(Mode::Stopped) => as_collector(runtime, |collector, frame| {
+            // Another thread may have collected while this one waited for its turn.
+            if pacer.due(runtime) == Some(Mode::Stopped) {
+                cycle::run(runtime, collector, Mode::Stopped, Some(frame));
+            }
+        }),
+    }
+}
+
+/// Marks for a moment, or sleeps if there is nothing to mark.
+fn give_slice(runtime: &Runtime) {
+    let slice = settings::slice().unwrap_or(Duration::from_millis(1));
+    thread::preserving_errno(|| {
+        if work::help(runtime, Some(Instant::now() + slice)) {
+            arch::scrub_stack();
+        } else {
+            futex::nap(slice / 2);
+        }
+    });
+}

@@ -1,0 +1,252 @@
+//! When to collect, how, and how fast the program may allocate meanwhile.
+//!
+//! Each collection sets a *budget*: the bytes that may be allocated before the next. It is
+//! proportional to what the collection had to do, so the cost for each byte allocated is constant.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::time::Duration;
+
+use super::cycle::Mode;
+use crate::heap::Heap;
+use crate::runtime::Runtime;
+use crate::settings;
+
+const MIN_BUDGET: usize = 4 << 20;
+/// The budget for 100 live bytes that have to be scanned.
+const SCANNED_PERCENT: usize = 70;
+/// And for 100 that do not, and so cost a collection little.
+const UNSCANNED_PERCENT: usize = 25;
+/// How much of the budget is left when a concurrent collection begins.
+const RUNWAY_PERCENT: usize = 40;
+/// What any collection costs.
+const OVERHEAD: Duration = Duration::from_micros(20);
+/// The cost of marking, until it has been measured.
+const FIRST_PICOS_PER_BYTE: usize = 400;
+/// A dying byte is read for claims, for flagging, and for marking.
+const DYING_COST: usize = 3;
+
+fn percent(bytes: usize, percent: usize) -> usize {
+    bytes / 100 * percent
+}
+
+/// What a collection found, in bytes.
+#[derive(Default)]
+pub(super) struct Survey {
+    /// Reachable and scanned, collected or owned.
+    pub scanned: usize,
+    /// The owned part of that.
+    pub owned_scanned: usize,
+    /// Reachable, collected and not scanned.
+    pub atomic: usize,
+    /// Marked only for the sake of destructors.
+    pub dying: usize,
+    /// The pacer's count of allocation when the collection stopped judging new objects.
+    pub allocated: usize,
+    /// How long the work would have stopped the world.
+    pub time: Duration,
+}
+
+/// How far a thread has got ahead of a concurrent collection.
+#[derive(PartialEq, Eq)]
+pub(super) enum Lead {
+    /// Not at all.
+    None,
+    /// It should give up a slice of its time.
+    Some,
+    /// It must not allocate more.
+    TooFar,
+}
+
+/// The state of pacing. Only the collector changes the plan.
+pub struct Pacer {
+    /// Collected bytes allocated since the last collection.
+    allocated: AtomicUsize,
+    budget: AtomicUsize,
+    /// The bytes that the last collection dealt with, and that the next is expected to.
+    last_work: AtomicUsize,
+    next_work: AtomicUsize,
+    picos_per_byte: AtomicUsize,
+    /// The cgroup's memory limit.
+    ceiling: AtomicUsize,
+    /// Whether a concurrent collection has been asked for or is marking, and the pressure then.
+    is_racing: AtomicBool,
+    race_start: AtomicUsize,
+    is_braking: AtomicBool,
+}
+
+impl Pacer {
+    /// For an empty heap.
+    pub fn new() -> Self {
+        Self {
+            allocated: AtomicUsize::new(0),
+            budget: AtomicUsize::new(MIN_BUDGET),
+            last_work: AtomicUsize::new(0),
+            next_work: AtomicUsize::new(MIN_BUDGET / 2),
+            picos_per_byte: AtomicUsize::new(FIRST_PICOS_PER_BYTE),
+            ceiling: AtomicUsize::new(usize::MAX),
+            is_racing: AtomicBool::new(false),
+            race_start: AtomicUsize::new(0),
+            is_braking: AtomicBool::new(false),
+        }
+    }
+
+    pub(super) fn set_ceiling(&self, bytes: usize) {
+        self.ceiling.store(bytes, Relaxed);
+    }
+
+    pub(super) fn charge(&self, bytes: usize) {
+        self.allocated.fetch_add(bytes, Relaxed);
+    }
+
+    pub(super) fn allocated(&self) -> usize {
+        self.allocated.load(Relaxed)
+    }
+
+    /// How much of the budget has been spent.
+    fn pressure(&self, heap: &Heap) -> usize {
+        self.allocated() + heap.owned.growth()
+    }
+
+    /// The bytes that a collection would have to deal with now.
+    pub(super) fn expected_work(&self, heap: &Heap) -> usize {
+        self.next_work.load(Relaxed)
+            + self
+                .pressure(heap)
+                .saturating_sub(self.budget.load(Relaxed))
+    }
+
+    /// How a collection should mark now.
+    pub(super) fn mode(&self, runtime: &Runtime) -> Mode {
+        let nanos = self.expected_work(&runtime.heap) / 1000 * self.picos_per_byte.load(Relaxed);
+        let fits = settings::pause_target()
+            .is_none_or(|target| OVERHEAD + Duration::from_nanos(nanos as u64) <= target);
+        if fits || runtime.history.has_fallen_back() {
+            Mode::Stopped
+        } else {
+            Mode::Concurrent
+        }
+    }
+
+    /// The collection that should begin now, if any.
+    pub(super) fn due(&self, runtime: &Runtime) -> Option<Mode> {
+        let (pressure, budget) = (self.pressure(&runtime.heap), self.budget.load(Relaxed));
+        let mode =
+            (pressure >= percent(budget, 100 - RUNWAY_PERCENT)).then(|| self.mode(runtime))?;
+        (mode == Mode::Concurrent || pressure >= budget).then_some(mode)
+    }
+
+    /// Sets the next budget from what a collection found, and returns it.
+    pub(super) fn plan_next(&self, runtime: &Runtime, survey: &Survey) -> usize {
+        let owned = runtime.heap.owned.get();
+        let unscanned = survey.atomic + owned.saturating_sub(survey.owned_scanned);
+        let limit = runtime.limit().min(percent(self.ceiling.load(Relaxed), 80));
+        let budget = budget_for(survey.scanned, unscanned, limit);
+        self.budget.store(budget, Relaxed);
+        self.allocated.fetch_sub(survey.allocated, Relaxed);
+        runtime.heap.owned.reset_growth();
+
+        // Marking an atomic object costs about as much as scanning a pointer to it.
+        let work = survey.scanned + DYING_COST * survey.dying;
+        let growth = work.saturating_sub(self.last_work.swap(work, Relaxed));
+        self.next_work
+            .store(work + (2 * growth).min(budget), Relaxed);
+        if work >= MIN_BUDGET / 4 {
+            // A slow collection may only have lost its processor, so bad news counts for less.
+            let (old, new) = (
+                self.picos_per_byte.load(Relaxed),
+                survey.time.as_nanos() as usize * 1000 / work,
+            );
+            self.picos_per_byte.store(
+                if new < old {
+                    (old + new) / 2
+                } else {
+                    (3 * old + new.min(4 * old)) / 4
+                }
+                .max(10),
+                Relaxed,
+            );
+        }
+        budget
+    }
+
+    /// After a collection that failed, puts the next one off for twice as long.
+    pub(super) fn postpone(&self, heap: &Heap) {
+        self.budget.store(
+            self.budget.load(Relaxed).max(2 * self.pressure(heap)),
+            Relaxed,
+        );
+    }
+
+    /// Whether the program is being paced against a concurrent collection.
+    #[inline]
+    pub fn is_racing(&self) -> bool {
+        self.is_racing.load(Relaxed)
+    }
+
+    pub(super) fn start_race(&self, heap: &Heap) {
+        if !self.is_racing() {
+            self.race_start.store(self.pressure(heap), Relaxed);
+            self.is_racing.store(true, Relaxed);
+        }
+    }
+
+    /// Lets the program run freely.
+    pub fn end_race(&self) {
+        self.is_racing.store(false, Relaxed);
+        self.brake(false);
+    }
+
+    /// While the brake is on, every safepoint costs a slice. Returns whether it was on.
+    pub(super) fn brake(&self, on: bool) -> bool {
+        self.is_braking.swap(on, Relaxed)
+    }
+
+    /// Compares the part of the runway that the program has used with the part that is marked.
+    pub(super) fn lead(&self, runtime: &Runtime) -> Lead {
+        let used = self
+            .pressure(&runtime.heap)
+            .saturating_sub(self.race_start.load(Relaxed));
+        let runway = percent(self.budget.load(Relaxed), RUNWAY_PERCENT);
+        let progress =
+            (runtime.work.scanned() * 100 / self.last_work.load(Relaxed).max(1)).min(100);
+        if !self.is_racing() {
+            Lead::None
+        } else if used > 2 * runway + 8 * MIN_BUDGET {
+            Lead::TooFar
+        } else if self.is_braking.load(Relaxed) || used > percent(runway, 20 + progress) {
+            Lead::Some
+        } else {
+            Lead::None
+        }
+    }
+}
+
+/// The budget for these live bytes, in a heap that should stay below `limit`.
+fn budget_for(scanned: usize, unscanned: usize, limit: usize) -> usize {
+    let live = scanned + unscanned;
+    let wanted =
+        (percent(scanned, SCANNED_PERCENT) + percent(unscanned, UNSCANNED_PERCENT)).max(MIN_BUDGET);
+    // Near the limit collections come ever faster, but only up to a point.
+    wanted.min(
+        limit
+            .saturating_sub(live)
+            .max(live / 16)
+            .max(MIN_BUDGET / 16),
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const MIB: usize = 1 << 20;
+
+    #[test]
+    fn the_budget_grows_with_the_live_size_but_not_past_the_limit() {
+        assert_eq!(budget_for(0, 0, usize::MAX), MIN_BUDGET);
+        assert_eq!(budget_for(1000 * MIB, 0, usize::MAX), 700 * MIB);
+        assert_eq!(budget_for(1000 * MIB, 0, 1200 * MIB), 200 * MIB);
+        assert_eq!(budget_for(1600 * MIB, 0, 1200 * MIB), 100 * MIB);
+    }
+}

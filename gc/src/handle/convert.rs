@@ -1,0 +1,105 @@
+//! Making handles from strings, slices and boxes.
+
+use std::borrow::Cow;
+use std::mem::ManuallyDrop;
+
+use super::Gc;
+use super::object::{create_unsized, is_pointer_free, or_panic};
+
+impl<T: 'static> From<T> for Gc<T> {
+    #[track_caller]
+    fn from(value: T) -> Self {
+        Self::new(value)
+    }
+}
+
+impl<T: ?Sized + 'static> From<Box<T>> for Gc<T> {
+    #[track_caller]
+    fn from(value: Box<T>) -> Self {
+        // SAFETY: the box is freed below without dropping what it held.
+        let moved = or_panic(unsafe { create_unsized(&raw const *value, false) });
+        // SAFETY: `ManuallyDrop` has the layout of what it wraps.
+        drop(unsafe { Box::from_raw(Box::into_raw(value) as *mut ManuallyDrop<T>) });
+        Self::from_tagged(moved)
+    }
+}
+
+impl<T: 'static> From<Vec<T>> for Gc<[T]> {
+    #[track_caller]
+    fn from(mut elements: Vec<T>) -> Self {
+        // SAFETY: the vector forgets its elements once they have been copied.
+        unsafe {
+            let moved = or_panic(create_unsized::<[T]>(
+                elements.as_slice(),
+                is_pointer_free::<T>(),
+            ));
+            elements.set_len(0);
+            Self::from_tagged(moved)
+        }
+    }
+}
+
+impl<T: Clone + 'static> From<&[T]> for Gc<[T]> {
+    #[track_caller]
+    fn from(elements: &[T]) -> Self {
+        elements.to_vec().into()
+    }
+}
+
+impl<T: 'static, const N: usize> From<[T; N]> for Gc<[T]> {
+    #[track_caller]
+    fn from(elements: [T; N]) -> Self {
+        // SAFETY: the array is forgotten once it has been copied.
+        let moved = or_panic(unsafe { create_unsized::<[T]>(&elements, is_pointer_free::<T>()) });
+        std::mem::forget(elements);
+        Self::from_tagged(moved)
+    }
+}
+
+/// The elements are gathered in a `Vec` first, so a panic drops exactly those that were made.
+impl<T: 'static> FromIterator<T> for Gc<[T]> {
+    #[track_caller]
+    fn from_iter<I: IntoIterator<Item = T>>(elements: I) -> Self {
+        Vec::from_iter(elements).into()
+    }
+}
+
+impl From<&str> for Gc<str> {
+    #[track_caller]
+    fn from(text: &str) -> Self {
+        // SAFETY: text is plain bytes.
+        Self::from_tagged(or_panic(unsafe { create_unsized(text, true) }))
+    }
+}
+
+impl From<String> for Gc<str> {
+    #[track_caller]
+    fn from(text: String) -> Self {
+        text.as_str().into()
+    }
+}
+
+impl From<Cow<'_, str>> for Gc<str> {
+    #[track_caller]
+    fn from(text: Cow<'_, str>) -> Self {
+        (&*text).into()
+    }
+}
+
+impl<T: Default + 'static> Default for Gc<T> {
+    fn default() -> Self {
+        Self::new(T::default())
+    }
+}
+
+impl<T: 'static> Default for Gc<[T]> {
+    fn default() -> Self {
+        Vec::new().into()
+    }
+}
+
+impl Default for Gc<str> {
+    fn default() -> Self {
+        "".into()
+    }
+}

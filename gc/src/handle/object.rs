@@ -1,0 +1,175 @@
+//! How a Rust value is laid out in a cell.
+//!
+//! ```text
+//! no drop glue        | value |
+//! drop glue           | header | padding | value |
+//! drop glue, unsized  | header | padding | value | ... | *mut T |
+//! ```
+
+use std::alloc::Layout;
+use std::any::TypeId;
+use std::error::Error;
+use std::fmt;
+use std::mem::needs_drop;
+use std::ops::Range;
+use std::ptr::{self, NonNull};
+
+use crate::heap::{Kind, granted_size};
+use crate::mutator::{self, Destructor, Header};
+use crate::os::arch::{self, WORD};
+use crate::os::memory::at;
+
+/// The heap had no room for an object, even after a collection.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct OutOfMemory;
+
+impl fmt::Display for OutOfMemory {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("out of memory")?;
+        crate::heap_limit().map_or(Ok(()), |limit| {
+            write!(formatter, ": the heap limit is {limit} bytes")
+        })
+    }
+}
+
+impl Error for OutOfMemory {}
+
+/// Unwraps the result of an allocation, or panics with the cause.
+#[inline(always)]
+#[track_caller]
+pub fn or_panic<T>(result: Result<T, OutOfMemory>) -> T {
+    #[cold]
+    #[track_caller]
+    fn fail() -> ! {
+        panic!("{OutOfMemory}")
+    }
+    match result {
+        Ok(value) => value,
+        Err(_) => fail(),
+    }
+}
+
+/// Whether a `T` is known not to hold a handle.
+#[inline(always)]
+pub fn is_pointer_free<T: 'static>() -> bool {
+    let numbers = [
+        TypeId::of::<u64>(),
+        TypeId::of::<i64>(),
+        TypeId::of::<f64>(),
+        TypeId::of::<usize>(),
+        TypeId::of::<isize>(),
+        TypeId::of::<u128>(),
+        TypeId::of::<i128>(),
+    ];
+    align_of::<T>() < WORD || numbers.contains(&TypeId::of::<T>())
+}
+
+/// How far into its cell a value with a header lies.
+#[inline(always)]
+pub const fn value_offset(align: usize) -> usize {
+    if align > size_of::<Header>() {
+        align
+    } else {
+        size_of::<Header>()
+    }
+}
+
+/// Allocates a cell for a value of `layout` and `trailer` bytes more. Returns the cell, and where
+/// the value goes.
+#[inline(always)]
+#[track_caller]
+fn allocate(
+    layout: Layout,
+    kind: Kind,
+    trailer: usize,
+) -> Result<(Range<usize>, usize), OutOfMemory> {
+    if !cfg!(feature = "global-allocator") {
+        panic!(
+            "a Gc needs besom's feature \"global-allocator\": without it, handles in a Box or Vec would not be seen"
+        );
+    }
+    let offset = if kind == Kind::Droppable {
+        value_offset(layout.align())
+    } else {
+        0
+    };
+    // Even a value of no size must lie inside its cell, or its handle would keep the next one.
+    let size = offset + layout.size().max(1).next_multiple_of(WORD) + trailer;
+    let whole = Layout::from_size_align(size, layout.align()).map_err(|_| OutOfMemory)?;
+    let start = mutator::allocate(kind, whole).ok_or(OutOfMemory)?.get();
+    Ok((start..start + granted_size(whole), start + offset))
+}
+
+#[inline(always)]
+fn kind_for<T: ?Sized>(pointer_free: bool) -> Kind {
+    match (needs_drop::<T>(), pointer_free) {
+        (true, _) => Kind::Droppable,
+        (false, true) => Kind::Atomic,
+        (false, false) => Kind::Scanned,
+    }
+}
+
+/// Moves `value` into a new object. If `shared`, any thread may drop it.
+///
+/// # Safety
+/// If `shared`, `T` is `Send`.
+#[inline(always)]
+#[track_caller]
+pub unsafe fn create<T: 'static>(value: T, shared: bool) -> Result<NonNull<T>, OutOfMemory> {
+    unsafe fn destroy<T>(cell: Range<usize>) {
+        // SAFETY: `create` put a `T` there, and a destructor is called once.
+        unsafe { at::<T>(cell.start + value_offset(align_of::<T>())).drop_in_place() }
+    }
+    let (cell, place) = allocate(Layout::new::<T>(), kind_for::<T>(is_pointer_free::<T>()), 0)?;
+    // SAFETY: the cell is new, and laid out for a `T`.
+    unsafe {
+        at::<T>(place).write(value);
+        if needs_drop::<T>() {
+            Header::of(cell.start).arm(destroy::<T> as Destructor, shared);
+        }
+        Ok(NonNull::new_unchecked(at(place)))
+    }
+}
+
+/// Moves a value of any size into a new object, by copying its bytes.
+///
+/// # Safety
+/// If this succeeds, the caller does not drop or use `*value` again, unless that is `Copy`. If
+/// `pointer_free`, the value holds no handle.
+#[track_caller]
+pub unsafe fn create_unsized<T: ?Sized + 'static>(
+    value: *const T,
+    pointer_free: bool,
+) -> Result<NonNull<T>, OutOfMemory> {
+    /// The length or vtable is kept, as part of a pointer, at the end of the cell.
+    fn trailer<T: ?Sized>(cell: &Range<usize>) -> *mut *mut T {
+        at(cell.end - size_of::<*mut T>())
+    }
+    unsafe fn destroy<T: ?Sized>(cell: Range<usize>) {
+        // SAFETY: `create_unsized` put a pointer to the value there, and a destructor is called once.
+        unsafe { trailer::<T>(&cell).read().drop_in_place() }
+    }
+    // SAFETY: the caller has a valid value.
+    let layout = Layout::for_value(unsafe { &*value });
+    let trailer_size = if needs_drop::<T>() {
+        size_of::<*mut T>()
+    } else {
+        0
+    };
+    let (cell, place) = allocate(
+        layout,
+        kind_for::<T>(pointer_free || layout.align() < WORD),
+        trailer_size,
+    )?;
+    let moved = arch::with_exposed_address(value, place).cast_mut();
+    // SAFETY: the cell is new, and laid out for this value and its trailer.
+    unsafe {
+        ptr::copy_nonoverlapping(value.cast::<u8>(), at(place), layout.size());
+        if needs_drop::<T>() {
+            trailer::<T>(&cell).write(moved);
+            Header::of(cell.start).arm(destroy::<T> as Destructor, false);
+        }
+        Ok(NonNull::new_unchecked(moved))
+    }
+}

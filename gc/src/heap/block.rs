@@ -1,0 +1,217 @@
+//! Blocks and their cells, as plain values: what is where, with no state.
+//!
+//! A large block is treated as a slab of one cell, so little else needs to tell them apart.
+
+use std::ops::Range;
+
+use super::class::Class;
+
+/// Slabs are aligned to this, and the per-granule tables have an entry for each such stretch.
+pub const GRANULE: usize = 32 << 10;
+/// Bytes in a slab. The rest of its granule is the next block's boundary tag.
+pub const SLAB_BYTES: usize = GRANULE - 16;
+/// Cells whose bits share a word.
+pub const GROUP_CELLS: usize = 64;
+
+/// What the collector does with the cells of a block.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Kind {
+    /// Collected, and may hold pointers.
+    Scanned,
+    /// Collected, and holds none.
+    Atomic,
+    /// Collected and scanned, and starts with a header that names its destructor.
+    Droppable,
+    /// Collected; each cell is a weak reference.
+    Weak,
+    /// From the global allocator: traced through, but freed only by its owner.
+    OwnedScanned,
+    /// From the global allocator, and aligned below a word: of no interest to the collector.
+    OwnedAtomic,
+    /// An empty slab that waits for its next use.
+    Spare,
+}
+
+impl Kind {
+    /// Every kind, in the order of their numbers.
+    pub const ALL: [Self; 7] = [
+        Self::Scanned,
+        Self::Atomic,
+        Self::Droppable,
+        Self::Weak,
+        Self::OwnedScanned,
+        Self::OwnedAtomic,
+        Self::Spare,
+    ];
+    /// The kinds that are swept.
+    pub const COLLECTED: [Self; 4] = [Self::Scanned, Self::Atomic, Self::Droppable, Self::Weak];
+    /// The kinds of the global allocator.
+    pub const OWNED: [Self; 2] = [Self::OwnedScanned, Self::OwnedAtomic];
+
+    /// Whether it is one of [`Self::COLLECTED`].
+    #[inline(always)]
+    pub const fn is_collected(self) -> bool {
+        (self as usize) < Self::COLLECTED.len()
+    }
+
+    /// Whether every word of such a cell is a possible pointer.
+    #[inline(always)]
+    pub const fn is_scanned(self) -> bool {
+        matches!(self, Self::Scanned | Self::Droppable | Self::OwnedScanned)
+    }
+
+    /// Its place in [`Self::OWNED`].
+    #[inline(always)]
+    pub const fn owned_index(self) -> usize {
+        self as usize - Self::COLLECTED.len()
+    }
+}
+
+/// A slab, or a large block.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Block {
+    /// The address of the first cell.
+    pub start: usize,
+    /// Bytes in each cell.
+    pub cell_size: usize,
+    /// 2³² over the cell size, rounded up, which turns a division into a multiplication. Zero in
+    /// a large block, where every offset is in cell 0.
+    inverse: u32,
+    /// What its cells are.
+    pub kind: Kind,
+}
+
+impl Block {
+    /// The slab at `start`.
+    pub fn slab(start: usize, kind: Kind, class: Class) -> Self {
+        let inverse = u32::MAX / class.size() as u32 + 1;
+        Self {
+            start,
+            cell_size: class.size(),
+            inverse,
+            kind,
+        }
+    }
+
+    /// The large block at `start`.
+    pub fn large(start: usize, kind: Kind, size: usize) -> Self {
+        Self {
+            start,
+            cell_size: size,
+            inverse: 0,
+            kind,
+        }
+    }
+
+    /// The size class, if it is a slab.
+    pub fn class(self) -> Option<Class> {
+        Class::of_size(self.cell_size)
+    }
+
+    /// How many cells it has.
+    pub fn cells(self) -> usize {
+        if self.inverse == 0 {
+            1
+        } else {
+            self.index_of(self.start + SLAB_BYTES)
+        }
+    }
+
+    /// How many groups its cells make.
+    pub fn groups(self) -> usize {
+        self.cells().div_ceil(GROUP_CELLS)
+    }
+
+    /// The addresses that it takes from the block allocator.
+    #[inline(always)]
+    pub fn span(self) -> Range<usize> {
+        self.start
+            ..self.start
+                + if self.inverse == 0 {
+                    self.cell_size
+                } else {
+                    SLAB_BYTES
+                }
+    }
+
+    /// The number of the cell that holds `address`. In the slack at a slab's end, that is one more
+    /// than the last cell's, whose *allocated* bit is never set.
+    #[inline(always)]
+    pub fn index_of(self, address: usize) -> usize {
+        self.cells_in(address - self.start)
+    }
+
+    /// How many whole cells fit in `bytes`, which is less than a granule.
+    #[inline(always)]
+    pub fn cells_in(self, bytes: usize) -> usize {
+        (bytes * self.inverse as usize) >> 32
+    }
+
+    /// The addresses of cell number `index`.
+    #[inline(always)]
+    pub fn cell(self, index: usize) -> Range<usize> {
+        let start = self.start + index * self.cell_size;
+        start..start + self.cell_size
+    }
+
+    /// The numbers of the cells that `range` touches. It must lie within the block.
+    pub fn cells_touching(self, range: &Range<usize>) -> Range<usize> {
+        self.index_of(range.start)..self.index_of(range.end - 1) + 1
+    }
+}
+
+/// What a granule holds, in one word that can be read without a lock: a slab's inverse (32 bits),
+/// cell size (16) and kind (16), or zero for anything but a slab.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Shape(pub u64);
+
+impl Shape {
+    /// Free space, or parts of large blocks.
+    pub const NO_SLAB: Self = Self(0);
+
+    /// The shape of `slab`.
+    pub fn of(slab: Block) -> Self {
+        Self(u64::from(slab.inverse) << 32 | (slab.cell_size as u64) << 16 | slab.kind as u64)
+    }
+
+    /// The slab of this shape that holds `address`.
+    #[inline(always)]
+    pub fn slab_around(self, address: usize) -> Option<Block> {
+        (self != Self::NO_SLAB).then(|| Block {
+            start: address & !(GRANULE - 1),
+            cell_size: usize::from((self.0 >> 16) as u16),
+            inverse: (self.0 >> 32) as u32,
+            kind: match self.0 as u8 {
+                0 => Kind::Scanned,
+                1 => Kind::Atomic,
+                2 => Kind::Droppable,
+                3 => Kind::Weak,
+                4 => Kind::OwnedScanned,
+                5 => Kind::OwnedAtomic,
+                _ => Kind::Spare,
+            },
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn multiplying_by_the_inverse_divides_exactly() {
+        for class in Class::all() {
+            let slab = Block::slab(GRANULE, Kind::Scanned, class);
+            assert!((0..GRANULE).all(|offset| slab.cells_in(offset) == offset / class.size()));
+        }
+    }
+
+    #[test]
+    fn a_shape_gives_its_slab_back() {
+        for (kind, class) in Kind::ALL.into_iter().cycle().zip(Class::all()) {
+            let slab = Block::slab(GRANULE, kind, class);
+            assert_eq!(Shape::of(slab).slab_around(GRANULE + 99), Some(slab));
+        }
+    }
+}

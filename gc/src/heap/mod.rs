@@ -1,0 +1,138 @@
+//! The heap: one reservation of address space, cut into blocks, and the tables that describe them.
+//! It knows nothing of threads or roots. `docs/architecture.md` has the pictures.
+
+pub mod bits;
+mod block;
+mod class;
+mod false_pointers;
+mod owned;
+mod record;
+mod release;
+mod residency;
+mod space;
+mod sweep;
+mod tables;
+mod verify;
+
+pub use block::{Block, GRANULE, GROUP_CELLS, Kind};
+pub use class::{CLASSES, Class, GRAIN, granted_size};
+pub use tables::{Cell, Stage, Tables};
+
+use std::ops::Range;
+
+use crate::os::memory::{Reservation, overlap};
+use crate::sync::{ForkLock, Lock};
+use owned::{OwnedBytes, Pool};
+use space::Space;
+
+/// The heap. A pool's lock is taken before the lock on the space, never after.
+pub struct Heap {
+    /// What can be read without a lock.
+    pub tables: &'static Tables,
+    /// The blocks, behind "the heap's lock".
+    pub space: Lock<Space>,
+    pools: [[Pool; CLASSES]; Kind::OWNED.len()],
+    /// How much the global allocator has handed out.
+    pub owned: OwnedBytes,
+}
+
+impl Heap {
+    /// How many blocks are swept under one hold of the lock.
+    const SWEEP_SLICE: usize = 64;
+
+    /// An empty heap that can grow to `bytes`.
+    pub fn new(reservation: &mut Reservation, bytes: usize) -> Self {
+        let tables = Tables::new(reservation, bytes);
+        let tables = reservation.keep(tables);
+        Self {
+            tables,
+            space: Lock::new(Space::new(tables)),
+            pools: Kind::OWNED
+                .map(|_| std::array::from_fn(|_| Pool(Lock::new(Default::default())))),
+            owned: OwnedBytes::default(),
+        }
+    }
+
+    /// The block that holds `address`: from the table if it is a slab, and otherwise from the tree.
+    #[inline]
+    pub fn block_at(&self, address: usize) -> Option<Block> {
+        let in_tree = || Some(self.space.lock().record_at(address)?.block());
+        let slab = self.tables.shape_at(address)?.slab_around(address);
+        slab.or_else(|| self.tables.grown().contains(&address).then(in_tree)?)
+    }
+
+    /// The allocated cell that `word` points into. This is where a word that may be a pointer
+    /// becomes an object. Until sweeping has finished, the cell may be a dead one.
+    #[inline]
+    pub fn cell_at(&self, word: usize) -> Option<Cell> {
+        Some(Cell::at(self.block_at(word)?, word)).filter(|&cell| self.tables.is_allocated(cell))
+    }
+
+    /// As [`Self::cell_at`], but never a cell that is only waiting to be swept.
+    pub fn undead_cell_at(&self, word: usize) -> Option<Cell> {
+        let shape = self.tables.shape_at(word)?;
+        let space = self.space.lock();
+        let (block, record) = match shape
+            .slab_around(word)
+            .and_then(|_| self.tables.slab_at(word))
+        {
+            // SAFETY: under the lock, a slab in the table has a record.
+            Some(slab) => (slab, unsafe { self.tables.records.get(slab.start) }),
+            None => space
+                .record_at(word)
+                .map(|record| (record.block(), record))?,
+        };
+        let cell = Cell::at(block, word);
+        (self.tables.is_allocated(cell)
+            && (self.tables.is_marked(cell) || !space.is_unswept(record)))
+        .then_some(cell)
+    }
+
+    /// The blocks of `kind`, in address order. Those that come or go meanwhile may be left out.
+    pub fn blocks_of(&self, kind: Kind) -> impl Iterator<Item = Block> {
+        self.tables.starts_of(kind).filter_map(move |near| {
+            // The last address that the block can start at is in it, wherever it does start.
+            let block = self.block_at(near + class::MAX_CELL - 1)?;
+            (block.kind == kind && block.start >= near).then_some(block)
+        })
+    }
+
+    /// The blocks that have a part in `range`, which lies within one granule, each with that part.
+    pub fn blocks_in(&self, range: Range<usize>) -> impl Iterator<Item = (Block, Range<usize>)> {
+        let mut from = range.start;
+        std::iter::from_fn(move || {
+            let in_tree = || self.space.lock().block_from(from);
+            let block =
+                (from < range.end).then(|| self.tables.slab_at(from).or_else(in_tree))??;
+            let part = overlap(&block.span(), &(from..range.end));
+            from = if block.class().is_some() {
+                range.end
+            } else {
+                part.end
+            };
+            (!part.is_empty()).then_some((block, part))
+        })
+    }
+
+    /// Sweeps all that is unswept.
+    pub fn finish_sweep(&self) {
+        self.in_slices(|space| space.sweep(Self::SWEEP_SLICE));
+    }
+
+    /// Calls `step` under the lock until it returns false, and lets other threads in between.
+    fn in_slices(&self, mut step: impl FnMut(&mut Space) -> bool) {
+        while step(&mut self.space.lock()) {
+            self.space.let_others_in();
+        }
+    }
+
+    /// Every lock, in the order in which they may be taken.
+    pub fn locks(&self) -> impl Iterator<Item = &dyn ForkLock> {
+        let pools = self
+            .pools
+            .as_flattened()
+            .iter()
+            .map(|pool| &pool.0 as &dyn ForkLock);
+        pools.chain([&self.space as &dyn ForkLock])
+    }
+}

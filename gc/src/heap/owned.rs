@@ -1,0 +1,199 @@
+//! The shared side of the global allocator: cells go to and from threads in batches.
+
+use std::alloc::Layout;
+use std::cell::Cell as Slot;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::{Relaxed, Release};
+
+use super::Heap;
+use super::bits::{masks, ones};
+use super::block::{Block, GRANULE, GROUP_CELLS, Kind};
+use super::class::Class;
+use super::record::{List, Record};
+use super::space::Fresh;
+use super::tables::Cell;
+use crate::os::memory;
+use crate::sync::Lock;
+
+/// A freed block of this size goes back to the OS at once, with no collection to wait for.
+const HUGE: usize = 32 << 20;
+
+/// The slabs of one kind and class that have a free cell. Free scanned cells are all zero, so that
+/// stale words in them keep nothing alive.
+#[repr(align(64))]
+pub(super) struct Pool(pub Lock<List>);
+
+/// How many bytes are owned, counting those that threads hold ready.
+#[derive(Default)]
+#[repr(align(64))]
+pub struct OwnedBytes {
+    now: AtomicUsize,
+    lowest: AtomicUsize,
+}
+
+impl OwnedBytes {
+    /// The current number.
+    pub fn get(&self) -> usize {
+        self.now.load(Relaxed)
+    }
+
+    /// How far it is above its lowest since [`Self::reset_growth`].
+    pub fn growth(&self) -> usize {
+        self.get().saturating_sub(self.lowest.load(Relaxed))
+    }
+
+    /// Counts growth from here.
+    pub fn reset_growth(&self) {
+        self.lowest.store(self.get(), Relaxed);
+    }
+
+    fn add(&self, bytes: usize) {
+        self.now.fetch_add(bytes, Relaxed);
+    }
+
+    fn subtract(&self, bytes: usize) {
+        let now = self.now.fetch_sub(bytes, Relaxed) - bytes;
+        if now < self.lowest.load(Relaxed) {
+            self.lowest.store(now, Relaxed);
+        }
+    }
+}
+
+impl Heap {
+    pub(super) fn pool(&self, kind: Kind, class: Class) -> &Lock<List> {
+        &self.pools[kind.owned_index()][class.index()].0
+    }
+
+    /// Allocates cells into the first of `slots`, and returns how many: none if memory is out.
+    pub fn take_owned(&self, kind: Kind, class: Class, slots: &[Slot<usize>]) -> usize {
+        let mut partial = self.pool(kind, class).lock();
+        let mut taken = 0;
+        while taken < slots.len() {
+            if partial.is_empty() {
+                let Some(record) = (taken == 0)
+                    .then(|| self.new_owned_slab(kind, class))
+                    .flatten()
+                else {
+                    break;
+                };
+                partial.push_front(record);
+            }
+            let record = partial
+                .front()
+                .clone_pointer()
+                .expect("the list is not empty");
+            taken += self.take_from(record, &slots[taken..]);
+            if usize::from(record.used.get()) == record.block().cells() {
+                partial.pop_front();
+            }
+        }
+        self.owned.add(taken * class.size());
+        taken
+    }
+
+    fn new_owned_slab(&self, kind: Kind, class: Class) -> Option<&'static Record> {
+        let mut space = self.space.lock();
+        if space.spare.is_empty() {
+            space.sweep(Self::SWEEP_SLICE);
+        }
+        let record = space.empty_slab(kind, class)?;
+        drop(space);
+        if kind.is_scanned() {
+            // SAFETY: no cell of it has been handed out.
+            unsafe { memory::zero(record.block().span()) };
+        }
+        Some(record)
+    }
+
+    fn take_from(&self, record: &Record, slots: &[Slot<usize>]) -> usize {
+        let (slab, mut taken) = (record.block(), 0);
+        for (group, mask) in masks(0..slab.cells()) {
+            let word = &self.tables.group(slab, group).allocated;
+            let mut allocated = word.load(Relaxed);
+            for (bit, slot) in ones(!allocated & mask).zip(&slots[taken..]) {
+                slot.set(slab.cell(group * GROUP_CELLS + bit).start);
+                allocated |= 1 << bit;
+                taken += 1;
+            }
+            word.store(allocated, Release);
+            if taken == slots.len() {
+                break;
+            }
+        }
+        record.used.set(record.used.get() + taken as u16);
+        taken
+    }
+
+    /// Frees cells.
+    ///
+    /// # Safety
+    /// Each came from [`Self::take_owned`] with this kind and class, is not used again, and is zero
+    /// if the kind is scanned.
+    pub unsafe fn return_owned(&self, kind: Kind, class: Class, slots: &[Slot<usize>]) {
+        let mut partial = self.pool(kind, class).lock();
+        let mut slab = Block::slab(0, kind, class);
+        let cells = slab.cells() as u16;
+        for address in slots.iter().map(Slot::get) {
+            slab.start = address & !(GRANULE - 1);
+            let cell = Cell::at(slab, address);
+            let word = &self.tables.group(slab, cell.group()).allocated;
+            word.store(word.load(Relaxed) & !cell.bit(), Release);
+            // SAFETY: the slab has a cell in use, so it exists.
+            let record = unsafe { self.tables.records.get(slab.start) };
+            let used = record.used.replace(record.used.get() - 1);
+            if used == cells {
+                partial.push_back(record);
+            } else if used == 1 {
+                // SAFETY: it was not full, so it is on this list.
+                unsafe { partial.cursor_mut_from_ptr(record) }.remove();
+                self.space.lock().retire(record);
+            }
+        }
+        self.owned.subtract(slots.len() * class.size());
+    }
+
+    /// Allocates a large owned block.
+    pub fn allocate_large_owned(&self, kind: Kind, layout: Layout) -> Option<Fresh> {
+        let fresh = self.space.lock().allocate_large(kind, layout, usize::MAX)?;
+        self.owned.add(fresh.span.len());
+        Some(fresh)
+    }
+
+    /// Resizes a large owned block in place, if it can, and returns the part that is new.
+    ///
+    /// # Safety
+    /// The caller owns the block of `old_size` bytes at `start`; both sizes are granted sizes.
+    pub unsafe fn resize_large_owned(
+        &self,
+        start: usize,
+        old_size: usize,
+        size: usize,
+    ) -> Option<Fresh> {
+        let fresh = self.space.lock().resize_large(start, size)?;
+        self.owned.add(fresh.span.len());
+        self.owned.subtract(old_size.saturating_sub(size));
+        Some(fresh)
+    }
+
+    /// Frees a large owned block.
+    ///
+    /// # Safety
+    /// The caller owns the block at `start`, and does not use it again.
+    pub unsafe fn free_large_owned(&self, start: usize) {
+        let mut space = self.space.lock();
+        // SAFETY: the block exists.
+        let record = unsafe { self.tables.records.get(start) };
+        let size = record.block().cell_size;
+        space.retire(record);
+        drop(space);
+        self.owned.subtract(size);
+        if size >= HUGE {
+            let mut left = size;
+            self.in_slices(|space| {
+                let released = space.release(left.min(HUGE / 8));
+                left = left.saturating_sub(released);
+                released > 0 && left > 0
+            });
+        }
+    }
+}

@@ -1,0 +1,322 @@
+//! Making and freeing blocks: everything here happens under the heap's lock.
+
+use std::alloc::Layout;
+use std::ops::Range;
+use std::ptr::NonNull;
+use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
+
+use besom_alloc::{Blocks, Source};
+use intrusive_collections::Bound;
+
+use super::block::{Block, GRANULE, Kind, SLAB_BYTES};
+use super::class::{CLASSES, Class, granted_size};
+use super::record::{List, Record, Tree};
+use super::tables::{Stage, Tables};
+use crate::os::memory::{self, at};
+
+/// The heap grows by a multiple of this.
+const GROWTH: usize = 1 << 20;
+/// A small program should not pay for whole huge pages, so they start this far into the heap.
+const SMALL_HEAP: usize = 8 << 20;
+/// How many blocks one allocation sweeps at most, besides those that make up for its own size.
+const SWEEP_EFFORT: usize = 256;
+/// How many it sweeps before it looks again for room.
+const SWEEP_STEP: usize = 8;
+/// Collected blocks of this size are kept away from false pointers. Smaller ones are seldom hit,
+/// and cost little when they are.
+const WARY_SIZE: usize = 256 << 10;
+
+/// The reservation, as a source of memory for the block allocator.
+pub(super) struct Arena(&'static Tables);
+
+// SAFETY: each part of the reservation is handed out once, and it is never unmapped.
+unsafe impl Source for Arena {
+    fn grow(&mut self, bytes: usize) -> Option<NonNull<[u8]>> {
+        let start = self.0.grown().end;
+        let bytes = bytes
+            .checked_next_multiple_of(GROWTH)
+            .filter(|&bytes| bytes <= self.0.reserved().end - start)?;
+        self.0.grow_to(start + bytes);
+        self.0.residency.touch(start..start);
+        self.0.residency.touch(start + bytes..start + bytes);
+        Some(NonNull::slice_from_raw_parts(pointer(start), bytes))
+    }
+}
+
+fn pointer(address: usize) -> NonNull<u8> {
+    NonNull::new(at(address)).expect("the heap is not at address 0")
+}
+
+/// Memory that has just been allocated.
+pub struct Fresh {
+    /// Its addresses.
+    pub span: Range<usize>,
+    /// A part of it that is zero already.
+    untouched: Range<usize>,
+}
+
+impl Fresh {
+    /// Clears it. This can take long, so it is done after the lock is let go.
+    pub fn zero(&self) {
+        // SAFETY: nobody else has been given this memory.
+        unsafe {
+            memory::zero(self.span.start..self.untouched.start);
+            memory::zero(self.untouched.end..self.span.end);
+        }
+    }
+}
+
+/// The blocks of the heap.
+pub struct Space {
+    pub(super) tables: &'static Tables,
+    pub(super) blocks: Blocks<Arena>,
+    /// The authority on which block holds an address.
+    pub(super) tree: Tree,
+    /// Swept slabs with free cells that no thread has taken yet.
+    pub(super) ready: [[List; CLASSES]; Kind::COLLECTED.len()],
+    /// Empty slabs. Most are soon needed again, and this spares them the trip through the block
+    /// allocator and the tree.
+    pub(super) spare: List,
+    /// Sweeping goes in address order, and has got this far. `None` once it is done.
+    pub(super) sweep_from: Option<usize>,
+    /// Bytes in the blocks of each kind.
+    pub(super) bytes: [usize; Kind::ALL.len()],
+    /// How much resident memory may lie unused before some is given back.
+    pub(super) idle_allowance: usize,
+}
+
+impl Space {
+    pub(super) fn new(tables: &'static Tables) -> Self {
+        let reserved = tables.reserved();
+        memory::prefer_huge_pages(reserved.start + SMALL_HEAP..reserved.end);
+        Self {
+            tables,
+            blocks: Blocks::new(Arena(tables)),
+            tree: Tree::default(),
+            ready: Default::default(),
+            spare: List::default(),
+            sweep_from: None,
+            bytes: Default::default(),
+            idle_allowance: 0,
+        }
+    }
+
+    /// Bytes in blocks of `kind`.
+    pub fn bytes_of(&self, kind: Kind) -> usize {
+        self.bytes[kind as usize]
+    }
+
+    /// Bytes in blocks that are in use, or not yet swept.
+    pub fn used_bytes(&self) -> usize {
+        self.bytes.iter().sum::<usize>() - self.bytes_of(Kind::Spare)
+    }
+
+    /// The record of the block that holds `address`.
+    pub(super) fn record_at(&self, address: usize) -> Option<&'static Record> {
+        let record = self
+            .tree
+            .upper_bound(Bound::Included(&address))
+            .clone_pointer()?;
+        record.block().span().contains(&address).then_some(record)
+    }
+
+    /// The first block that ends after `address`.
+    pub fn block_from(&self, address: usize) -> Option<Block> {
+        let next = || {
+            self.tree
+                .lower_bound(Bound::Included(&address))
+                .clone_pointer()
+        };
+        self.record_at(address).or_else(next).map(Record::block)
+    }
+
+    /// A swept slab of collected cells, some of them free, which nobody else will be given in this
+    /// epoch. Returns `None` rather than let the blocks in use pass `limit`.
+    pub fn slab_with_room(&mut self, kind: Kind, class: Class, limit: usize) -> Option<Block> {
+        for _ in 0..SWEEP_EFFORT / SWEEP_STEP {
+            let found =
+                !self.ready[kind as usize][class.index()].is_empty() || !self.spare.is_empty();
+            if found || !self.sweep(SWEEP_STEP) {
+                break;
+            }
+        }
+        if let Some(record) = self.ready[kind as usize][class.index()].pop_front() {
+            return Some(record.block());
+        }
+        (self.used_bytes() + SLAB_BYTES <= limit)
+            .then(|| self.empty_slab(kind, class))?
+            .map(Record::block)
+    }
+
+    /// A slab with no cell allocated.
+    pub(super) fn empty_slab(&mut self, kind: Kind, class: Class) -> Option<&'static Record> {
+        const LAYOUT: Layout = match Layout::from_size_align(SLAB_BYTES, GRANULE) {
+            Ok(layout) => layout,
+            Err(_) => panic!("a granule is a power of two"),
+        };
+        if let Some(record) = self.spare.pop_back() {
+            self.convert(record, Block::slab(record.block().start, kind, class));
+            return Some(record);
+        }
+        let start = self.blocks.allocate(LAYOUT)?.addr().get();
+        Some(self.enrol(Block::slab(start, kind, class)))
+    }
+
+    /// A large block for `layout`, allocated. Returns `None` rather than pass `limit`.
+    pub fn allocate_large(&mut self, kind: Kind, layout: Layout, limit: usize) -> Option<Fresh> {
+        let size = granted_size(layout);
+        let layout = Layout::from_size_align(size, layout.align())
+            .ok()
+            .filter(|_| size <= self.tables.reserved().len())?;
+        // Garbage is resident, and free space may not be: sweep first, to reuse the former.
+        self.sweep(SWEEP_STEP + size / GRANULE);
+        if self.used_bytes() + size > limit {
+            return None;
+        }
+        let start = self.place(layout, kind.is_collected() && size >= WARY_SIZE)?;
+        let block = Block::large(start, kind, size);
+        let untouched = self.tables.residency.untouched_part(block.span());
+        self.enrol(block);
+        if kind.is_collected() && self.tables.era().stage >= Stage::Black {
+            self.tables.blacken(block, 0..1);
+        }
+        self.tables.group(block, 0).allocated.store(1, Release);
+        Some(Fresh {
+            span: block.span(),
+            untouched,
+        })
+    }
+
+    /// Finds room, by reclaiming if a little of that will do, and otherwise by growing.
+    fn place(&mut self, layout: Layout, wary: bool) -> Option<usize> {
+        let (tables, size) = (self.tables, layout.size());
+        let clear_spot = |free| tables.false_pointers.clear_spot(free, size, layout.align());
+        let existing = |blocks: &mut Blocks<Arena>| match wary {
+            true => blocks.allocate_at(size, clear_spot),
+            false => blocks.allocate_existing(layout),
+        };
+        let step = SWEEP_STEP + size / GRANULE;
+        let mut payload = existing(&mut self.blocks);
+        for _ in 0..SWEEP_EFFORT / SWEEP_STEP {
+            if payload.is_some() || !(self.dissolve_spares(step) || self.sweep(step)) {
+                break;
+            }
+            payload = existing(&mut self.blocks);
+        }
+        if payload.is_none() && wary {
+            let end = tables.grown().end;
+            if clear_spot(end..tables.reserved().end)
+                .is_some_and(|spot| self.blocks.grow(spot + size + GRANULE - end))
+            {
+                payload = existing(&mut self.blocks);
+            }
+        }
+        let payload = payload
+            .or_else(|| self.blocks.allocate(layout))
+            .or_else(|| {
+                // Address space has run out, so a long stall is the lesser evil.
+                self.sweep(usize::MAX);
+                self.dissolve_spares(usize::MAX);
+                self.blocks.allocate(layout)
+            });
+        payload.map(|payload| payload.addr().get())
+    }
+
+    /// Makes the large block at `start` hold `size` bytes where it is, and returns what that adds.
+    pub(super) fn resize_large(&mut self, start: usize, size: usize) -> Option<Fresh> {
+        let record = self
+            .record_at(start)
+            .filter(|_| size <= self.tables.reserved().len())?;
+        let (old, new) = (
+            record.block(),
+            Block::large(start, record.block().kind, size),
+        );
+        // SAFETY: the tree has a block there.
+        if !unsafe { self.blocks.resize_in_place(pointer(start), size) } {
+            return None;
+        }
+        self.note_change(old);
+        record.change(new);
+        self.bytes[old.kind as usize] = self.bytes_of(old.kind) - old.cell_size + size;
+        let span = old.span().end.min(new.span().end)..new.span().end;
+        let untouched = self.tables.residency.untouched_part(span.clone());
+        self.touch(span.clone());
+        Some(Fresh { span, untouched })
+    }
+
+    fn enrol(&mut self, block: Block) -> &'static Record {
+        // SAFETY: callers have just allocated the block.
+        let record = unsafe { self.tables.records.create(block) };
+        self.tree.insert(record);
+        self.list(record);
+        self.touch(block.span());
+        record
+    }
+
+    fn list(&mut self, record: &Record) {
+        let block = record.block();
+        record.epoch.set(self.tables.era().epoch as u8);
+        self.bytes[block.kind as usize] += block.span().len();
+        self.tables.list(block);
+    }
+
+    fn unlist(&mut self, block: Block) {
+        self.note_change(block);
+        self.bytes[block.kind as usize] -= block.span().len();
+        self.tables.unlist(block);
+    }
+
+    /// Tells a mark that is under way that `block` is no longer what it was.
+    fn note_change(&self, block: Block) {
+        self.tables.false_pointers.excuse(block.span());
+        let is_claimed = || {
+            self.tables
+                .all_notes(block)
+                .iter()
+                .any(|notes| notes.claimed.load(Relaxed) != 0)
+        };
+        if block.kind == Kind::OwnedScanned && is_claimed() {
+            self.tables.claims_broken.store(true, SeqCst);
+        }
+    }
+
+    fn convert(&mut self, record: &Record, block: Block) {
+        self.unlist(record.block());
+        record.change(block);
+        self.list(record);
+    }
+
+    /// Takes back a block that is on no list and has no cell in use.
+    pub(super) fn retire(&mut self, record: &'static Record) {
+        let block = record.block();
+        if block.class().is_some() {
+            let fewest_groups = Class::all().last().expect("there are classes");
+            self.convert(record, Block::slab(block.start, Kind::Spare, fewest_groups));
+            self.spare.push_back(record);
+        } else {
+            self.free(record);
+        }
+    }
+
+    /// Returns up to `count` spare slabs to the block allocator, and whether there were any.
+    pub(super) fn dissolve_spares(&mut self, count: usize) -> bool {
+        let any = !self.spare.is_empty();
+        for _ in 0..count {
+            let Some(record) = self.spare.pop_front() else {
+                break;
+            };
+            self.free(record);
+        }
+        any
+    }
+
+    fn free(&mut self, record: &Record) {
+        let block = record.block();
+        self.unlist(block);
+        // SAFETY: the record is in the tree, so its block is allocated; and no cell is in use.
+        unsafe {
+            self.tree.cursor_mut_from_ptr(record).remove();
+            self.blocks.free(pointer(block.start));
+        }
+    }
+}

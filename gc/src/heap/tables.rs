@@ -1,0 +1,348 @@
+//! The blocks' headers, which stand out of line, in tables indexed by address.
+//!
+//! Setting a mark must not write to the heap, or write tracking would report every marked page.
+//! The tables can be read without a lock, so a marker can work while the program allocates.
+
+use std::ops::Range;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+
+use super::bits::{self, Bitmap};
+use super::block::{Block, GRANULE, GROUP_CELLS, Kind, Shape};
+use super::class::{GRAIN, MAX_CELL};
+use super::false_pointers::FalsePointers;
+use super::record::Records;
+use super::residency::Residency;
+use crate::os::memory::{self, HUGE_PAGE, Reservation, Zeroed};
+
+/// The least that a full group can span, so the group tables need one entry for each such stretch.
+const GROUP_STRIDE: usize = GROUP_CELLS * GRAIN;
+
+/// The bits of up to 64 neighbouring cells.
+pub struct Group {
+    /// Cells that are objects, or that a thread holds ready to hand out.
+    pub allocated: AtomicU64,
+    /// Cells that the current or last collection has reached. Sweeping clears them.
+    pub marked: AtomicU64,
+}
+
+impl Group {
+    /// The cells that are allocated and not marked.
+    #[inline(always)]
+    pub fn unmarked(&self) -> u64 {
+        self.allocated.load(Acquire) & !self.marked.load(Acquire)
+    }
+}
+
+/// What few groups need. It has a table of its own, most of which never takes memory.
+pub struct Notes {
+    /// Owned cells that a dying object reaches, and the dying objects themselves. Among weak
+    /// references, those that are on a list of waiters.
+    pub claimed: AtomicU64,
+    /// The first of the weak references that wait for one of these cells to be marked.
+    pub waiters: AtomicUsize,
+}
+
+// SAFETY: integers.
+unsafe impl Zeroed for Group {}
+// SAFETY: integers.
+unsafe impl Zeroed for Notes {}
+
+impl Notes {
+    /// Empties them, without touching a page that is empty already.
+    pub fn clear(&self) {
+        if self.claimed.load(Relaxed) != 0 || self.waiters.load(Relaxed) != 0 {
+            self.claimed.store(0, Relaxed);
+            self.waiters.store(0, Relaxed);
+        }
+    }
+}
+
+/// One cell, and where its bits are.
+#[derive(Clone, Copy)]
+pub struct Cell {
+    /// The block that it is in.
+    pub block: Block,
+    /// Its number in the block.
+    pub index: usize,
+}
+
+impl Cell {
+    /// The cell of `block` that holds `address`.
+    #[inline(always)]
+    pub fn at(block: Block, address: usize) -> Self {
+        Self {
+            block,
+            index: block.index_of(address),
+        }
+    }
+
+    /// Its addresses.
+    #[inline(always)]
+    pub fn span(self) -> Range<usize> {
+        self.block.cell(self.index)
+    }
+
+    /// The number of its group in the block.
+    #[inline(always)]
+    pub fn group(self) -> usize {
+        self.index / GROUP_CELLS
+    }
+
+    /// Its bit in the group's words.
+    #[inline(always)]
+    pub fn bit(self) -> u64 {
+        1 << (self.index % GROUP_CELLS)
+    }
+}
+
+/// How far the current collection has come, as far as allocation is concerned.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Stage {
+    /// New objects are unmarked.
+    White,
+    /// New objects are marked. This begins while the world is stopped.
+    Black,
+    /// As `Black`, and whatever is unmarked is dead.
+    Judged,
+}
+
+/// The stage, and the number of finished collections, read together.
+#[derive(Clone, Copy)]
+pub struct Era {
+    /// Counts collections, from 1.
+    pub epoch: usize,
+    /// See [`Stage`].
+    pub stage: Stage,
+}
+
+/// All that is known about the heap without a lock.
+pub struct Tables {
+    base: usize,
+    /// Where the part of the reservation that holds blocks ends. It only grows.
+    extent: AtomicUsize,
+    era: AtomicUsize,
+    /// For each granule, the tree's answer if that is a slab.
+    shapes: &'static [AtomicU64],
+    groups: &'static [Group],
+    notes: &'static [Notes],
+    /// For each kind, where its blocks start, so that a phase can visit one kind alone.
+    starts: [Bitmap; Kind::ALL.len()],
+    pub(super) records: Records,
+    /// Which granules take memory.
+    pub residency: Residency,
+    /// Where words point that are not pointers.
+    pub false_pointers: FalsePointers,
+    /// Set when it turns out that the claims on owned cells are out of date.
+    pub claims_broken: AtomicBool,
+}
+
+impl Tables {
+    /// Lays out a heap of `bytes`, and its tables, in `reservation`.
+    pub fn new(reservation: &mut Reservation, bytes: usize) -> Self {
+        let base = reservation.take(bytes, HUGE_PAGE).start;
+        Self {
+            base,
+            extent: AtomicUsize::new(base),
+            era: AtomicUsize::new(1 << 2),
+            shapes: reservation.table(bytes / GRANULE),
+            groups: reservation.table(bytes / GROUP_STRIDE),
+            notes: reservation.table(bytes / GROUP_STRIDE),
+            starts: Kind::ALL.map(|_| Bitmap::new(reservation, bytes / MAX_CELL)),
+            records: Records::new(reservation, base..base + bytes),
+            residency: Residency::new(reservation, base..base + bytes),
+            false_pointers: FalsePointers::new(reservation, base..base + bytes),
+            claims_broken: AtomicBool::new(false),
+        }
+    }
+
+    /// Every address that the heap may ever use.
+    #[inline(always)]
+    pub fn reserved(&self) -> Range<usize> {
+        self.base..self.base + self.shapes.len() * GRANULE
+    }
+
+    /// The addresses that it has grown over.
+    #[inline]
+    pub fn grown(&self) -> Range<usize> {
+        self.base..self.extent.load(Acquire)
+    }
+
+    pub(super) fn grow_to(&self, end: usize) {
+        self.extent.store(end, Release);
+    }
+
+    /// The current era.
+    #[inline]
+    pub fn era(&self) -> Era {
+        let word = self.era.load(SeqCst);
+        let stage = match word & 3 {
+            0 => Stage::White,
+            1 => Stage::Black,
+            _ => Stage::Judged,
+        };
+        Era {
+            epoch: word >> 2,
+            stage,
+        }
+    }
+
+    pub(super) fn set_era(&self, era: Era) {
+        self.era.store(era.epoch << 2 | era.stage as usize, SeqCst);
+    }
+
+    /// Moves to `stage`. The world must be stopped.
+    pub fn enter(&self, stage: Stage) {
+        self.set_era(Era {
+            stage,
+            ..self.era()
+        });
+    }
+
+    /// The shape of the granule of `address`, if that is in the reservation.
+    #[inline(always)]
+    pub fn shape_at(&self, address: usize) -> Option<Shape> {
+        Some(Shape(
+            self.shapes
+                .get(address.wrapping_sub(self.base) / GRANULE)?
+                .load(Acquire),
+        ))
+    }
+
+    /// The slab whose granule holds `address`.
+    #[inline(always)]
+    pub fn slab_at(&self, address: usize) -> Option<Block> {
+        self.shape_at(address)?.slab_around(address)
+    }
+
+    #[inline(always)]
+    fn first_group(&self, address: usize) -> usize {
+        (address - self.base) / GROUP_STRIDE
+    }
+
+    /// Group number `group` of `block`.
+    #[inline(always)]
+    pub fn group(&self, block: Block, group: usize) -> &'static Group {
+        &self.groups[self.first_group(block.start) + group]
+    }
+
+    /// The notes on that group.
+    #[inline(always)]
+    pub fn notes(&self, block: Block, group: usize) -> &'static Notes {
+        &self.notes[self.first_group(block.start) + group]
+    }
+
+    /// All the groups of `block`.
+    #[inline]
+    pub fn groups(&self, block: Block) -> &'static [Group] {
+        &self.groups[self.first_group(block.start)..][..block.groups()]
+    }
+
+    /// The notes on all of them.
+    #[inline]
+    pub fn all_notes(&self, block: Block) -> &'static [Notes] {
+        &self.notes[self.first_group(block.start)..][..block.groups()]
+    }
+
+    /// Whether `cell`'s *allocated* bit is set.
+    #[inline(always)]
+    pub fn is_allocated(&self, cell: Cell) -> bool {
+        self.group(cell.block, cell.group()).allocated.load(Acquire) & cell.bit() != 0
+    }
+
+    /// Whether its *marked* bit is.
+    #[inline(always)]
+    pub fn is_marked(&self, cell: Cell) -> bool {
+        self.group(cell.block, cell.group()).marked.load(SeqCst) & cell.bit() != 0
+    }
+
+    /// Whether its *claimed* bit is.
+    #[inline]
+    pub fn is_claimed(&self, cell: Cell) -> bool {
+        self.notes(cell.block, cell.group()).claimed.load(Relaxed) & cell.bit() != 0
+    }
+
+    /// Those of the cells of `block` with these numbers whose bits `select` picks.
+    #[inline]
+    pub fn cells(
+        &self,
+        block: Block,
+        numbers: Range<usize>,
+        select: impl Fn(&Group, &Notes) -> u64,
+    ) -> impl Iterator<Item = Cell> {
+        bits::masks(numbers).flat_map(move |(group, mask)| {
+            let picked = select(self.group(block, group), self.notes(block, group)) & mask;
+            bits::ones(picked).map(move |bit| Cell {
+                block,
+                index: group * GROUP_CELLS + bit,
+            })
+        })
+    }
+
+    /// Marks the cells of `block` with these numbers, without tracing from them.
+    pub fn blacken(&self, block: Block, numbers: Range<usize>) {
+        for (group, mask) in bits::masks(numbers) {
+            self.group(block, group).marked.fetch_or(mask, SeqCst);
+        }
+    }
+
+    /// Clears the marks and notes of `block`.
+    pub fn whiten(&self, block: Block) {
+        self.groups(block)
+            .iter()
+            .for_each(|group| group.marked.store(0, Relaxed));
+        self.all_notes(block).iter().for_each(Notes::clear);
+    }
+
+    /// An address at or up to [`MAX_CELL`] before the start of each block of `kind`.
+    pub(super) fn starts_of(&self, kind: Kind) -> impl Iterator<Item = usize> {
+        let starts = self.starts[kind as usize].members(0..self.grown().len() / MAX_CELL);
+        starts.map(|index| self.base + index * MAX_CELL)
+    }
+
+    pub(super) fn is_listed(&self, block: Block) -> bool {
+        self.starts[block.kind as usize].contains((block.start - self.base) / MAX_CELL)
+    }
+
+    /// Enters `block`, with no cell allocated.
+    pub(super) fn list(&self, block: Block) {
+        self.groups(block)
+            .iter()
+            .for_each(|group| group.allocated.store(0, Relaxed));
+        self.whiten(block);
+        self.publish(block, true);
+    }
+
+    /// Takes `block` out.
+    pub(super) fn unlist(&self, block: Block) {
+        self.publish(block, false);
+        self.group(block, 0).allocated.store(0, Relaxed);
+    }
+
+    fn publish(&self, block: Block, present: bool) {
+        let offset = block.start - self.base;
+        self.starts[block.kind as usize].set(offset / MAX_CELL, present);
+        if block.class().is_some() {
+            let shape = if present {
+                Shape::of(block)
+            } else {
+                Shape::NO_SLAB
+            };
+            self.shapes[offset / GRANULE].store(shape.0, Release);
+        }
+    }
+
+    /// Gives back the pages of the tables that describe only `free`.
+    ///
+    /// # Safety
+    /// No block lies in `free`, which is whole granules, and the caller holds the heap's lock.
+    pub(super) unsafe fn release_entries(&self, free: Range<usize>) {
+        let groups = self.first_group(free.start)..self.first_group(free.end);
+        // SAFETY: these entries are written afresh when a block is made there.
+        unsafe {
+            memory::release(memory::addresses_of(&self.groups[groups.clone()]));
+            memory::release(memory::addresses_of(&self.notes[groups]));
+            memory::release(self.records.addresses_for(free));
+        }
+    }
+}

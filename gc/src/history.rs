@@ -1,0 +1,192 @@
+//! The record of collections, and telling the program and the log about them.
+
+use std::fmt;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use crate::mutator::Permit;
+use crate::os::text;
+use crate::os::tracker::Fallback;
+use crate::settings;
+use crate::stats::{Collection, PauseHistogram};
+use crate::sync::{ForkLock, Lock};
+
+type Callback = &'static (dyn Fn(&Collection) + Send + Sync);
+
+const MAX_UNREPORTED: usize = 16;
+
+/// The running totals.
+#[derive(Clone)]
+pub struct Totals {
+    pub collections: u64,
+    pub concurrent_collections: u64,
+    pub live_bytes: usize,
+    pub pauses: PauseHistogram,
+    pub fallback: Option<Fallback>,
+}
+
+struct Records {
+    totals: Totals,
+    callbacks: Vec<Callback>,
+    /// Collections that the callbacks have not seen, each at its number modulo the length.
+    unreported: [Option<Collection>; MAX_UNREPORTED],
+}
+
+/// All that has been recorded.
+pub struct History {
+    records: Lock<Records>,
+    has_news: AtomicBool,
+    has_fallen_back: AtomicBool,
+}
+
+impl History {
+    /// An empty one.
+    pub fn new() -> Self {
+        let totals = Totals {
+            collections: 0,
+            concurrent_collections: 0,
+            live_bytes: 0,
+            pauses: PauseHistogram::EMPTY,
+            fallback: None,
+        };
+        let records = Records {
+            totals,
+            callbacks: Vec::new(),
+            unreported: Default::default(),
+        };
+        Self {
+            records: Lock::new(records),
+            has_news: AtomicBool::new(false),
+            has_fallen_back: AtomicBool::new(false),
+        }
+    }
+
+    /// Its lock, to hold across `fork`.
+    pub fn lock(&self) -> &dyn ForkLock {
+        &self.records
+    }
+
+    /// The totals now.
+    pub fn totals(&self) -> Totals {
+        self.records.lock().totals.clone()
+    }
+
+    /// Adds a callback.
+    pub fn subscribe(&self, callback: Callback) {
+        self.records.lock().callbacks.push(callback);
+    }
+
+    /// Notes that the world was stopped.
+    pub fn record_pause(&self, pause: Duration) {
+        self.records.lock().totals.pauses.record(pause);
+    }
+
+    /// Notes that concurrent marking cannot be had, now or later.
+    pub fn record_fallback(&self, fallback: Fallback) {
+        self.records.lock().totals.fallback = Some(fallback);
+        self.has_fallen_back.store(true, Relaxed);
+    }
+
+    /// Whether that has been noted.
+    pub fn has_fallen_back(&self) -> bool {
+        self.has_fallen_back.load(Relaxed)
+    }
+
+    /// Numbers a finished collection and notes it.
+    pub fn record(&self, mut collection: Collection) {
+        let mut records = self.records.lock();
+        let totals = &mut records.totals;
+        totals.collections += 1;
+        totals.concurrent_collections += u64::from(collection.concurrent);
+        totals.live_bytes = collection.live_bytes;
+        collection.number = totals.collections;
+        let fallback = totals.fallback;
+        if !records.callbacks.is_empty() {
+            records.unreported[collection.number as usize % MAX_UNREPORTED] =
+                Some(collection.clone());
+            self.has_news.store(true, Relaxed);
+        }
+        drop(records);
+        if settings::log() {
+            text::say(format_args!("{}", LogLine(&collection, fallback)));
+        }
+    }
+
+    /// Calls the callbacks for the collections that they have not seen.
+    pub fn report(&self) {
+        let Some(permit) = self.has_news.load(Relaxed).then(Permit::new).flatten() else {
+            return;
+        };
+        // A callback that collects makes more news, so this must not wait for the end of it.
+        for collection in std::iter::from_fn(|| self.take_oldest()).take(MAX_UNREPORTED) {
+            for callback in
+                (0..).map_while(|index| self.records.lock().callbacks.get(index).copied())
+            {
+                permit.run(|| callback(&collection));
+            }
+        }
+    }
+
+    fn take_oldest(&self) -> Option<Collection> {
+        let mut records = self.records.lock();
+        let oldest = records
+            .unreported
+            .iter_mut()
+            .min_by_key(|slot| {
+                slot.as_ref()
+                    .map_or(u64::MAX, |collection| collection.number)
+            })?
+            .take();
+        self.has_news.store(oldest.is_some(), Relaxed);
+        oldest
+    }
+}
+
+struct LogLine<'a>(&'a Collection, Option<Fallback>);
+
+impl fmt::Display for LogLine<'_> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self(collection, fallback) = self;
+        let (ms, mib) = (
+            |time: Duration| time.as_secs_f64() * 1e3,
+            |bytes: usize| bytes as f64 / f64::from(1 << 20),
+        );
+        let longest = collection
+            .pauses()
+            .iter()
+            .map(|pause| pause.duration)
+            .max()
+            .unwrap_or_default();
+        write!(
+            formatter,
+            "collection {}: {:.1} MiB live, ",
+            collection.number,
+            mib(collection.live_bytes)
+        )?;
+        write!(formatter, "{:.1} MiB heap, ", mib(collection.heap_bytes))?;
+        if collection.concurrent {
+            write!(
+                formatter,
+                "concurrent for {:.2} ms, longest of {} pauses",
+                ms(collection.duration),
+                collection.pauses().len()
+            )?;
+        } else {
+            write!(formatter, "pause")?;
+        }
+        write!(formatter, " {:.2} ms", ms(longest))?;
+        for (index, (phase, time)) in collection.phases().enumerate() {
+            write!(
+                formatter,
+                "{}{phase} {:.2}",
+                if index == 0 { " (" } else { ", " },
+                ms(time)
+            )?;
+        }
+        write!(formatter, ")")?;
+        fallback.map_or(Ok(()), |why| {
+            write!(formatter, "; not concurrent because {why}")
+        })
+    }
+}

@@ -1,0 +1,193 @@
+//! The global allocator. Its blocks are *owned*: traced through, and freed only by their owner.
+
+use std::alloc::{GlobalAlloc, Layout};
+use std::cell::Cell;
+use std::ptr;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::cache::Cache;
+use crate::heap::{Class, GRAIN, Kind, granted_size};
+use crate::os::arch::WORD;
+use crate::os::memory::{self, at};
+use crate::runtime;
+
+/// After a thread has taken this many owned bytes, its next collected allocation is a safepoint.
+/// A small `Gc<Vec<u8>>` may stand for a great deal of memory.
+const SAFEPOINT_INTERVAL: usize = 256 << 10;
+
+/// The heap, as Rust's allocator.
+#[cfg_attr(not(feature = "global-allocator"), expect(dead_code))]
+struct Owned;
+
+#[cfg(feature = "global-allocator")]
+#[global_allocator]
+static ALLOCATOR: Owned = Owned;
+
+/// A handle is aligned to a word, so memory that is not cannot hold one.
+#[inline(always)]
+fn kind_of(layout: Layout) -> Kind {
+    if layout.align() >= WORD {
+        Kind::OwnedScanned
+    } else {
+        Kind::OwnedAtomic
+    }
+}
+
+/// Scanned memory always comes zeroed; `zeroed` asks the same of large atomic blocks.
+#[inline(always)]
+fn allocate(layout: Layout, zeroed: bool) -> *mut u8 {
+    match Class::of(layout)
+        .and_then(|class| Cache::current().magazine(kind_of(layout), class).pop())
+    {
+        Some(cell) => at(cell),
+        None => allocate_slowly(layout, zeroed).map_or(ptr::null_mut(), at),
+    }
+}
+
+#[cold]
+#[inline(never)]
+fn allocate_slowly(layout: Layout, zeroed: bool) -> Option<usize> {
+    let (runtime, kind) = (runtime::get(), kind_of(layout));
+    let cache = runtime.caches.attach()?;
+    if let Some(class) = Class::of(layout) {
+        let magazine = cache.magazine(kind, class);
+        charge(
+            cache,
+            magazine.refill(&runtime.heap, kind, class) * class.size(),
+        );
+        return magazine.pop();
+    }
+    let fresh = runtime.heap.allocate_large_owned(kind, layout)?;
+    if zeroed || kind.is_scanned() {
+        fresh.zero();
+    }
+    charge(cache, fresh.span.len());
+    Some(fresh.span.start)
+}
+
+fn charge(cache: &Cache, bytes: usize) {
+    cache.owned_debt.set(cache.owned_debt.get() + bytes);
+    if cache.owned_debt.get() >= SAFEPOINT_INTERVAL && cache.allocated.load(Relaxed) > 0 {
+        cache.owned_debt.set(0);
+        cache.call_to_safepoint();
+    }
+}
+
+/// # Safety
+/// As for [`GlobalAlloc::dealloc`].
+#[inline(always)]
+unsafe fn free(start: usize, layout: Layout) {
+    let Some(class) = Class::of(layout) else {
+        // SAFETY: the layout says that it is a large block, and the caller gives it up.
+        return unsafe { free_large(start) };
+    };
+    let kind = kind_of(layout);
+    if kind.is_scanned() {
+        // SAFETY: the caller gives the cell up, and its size is a multiple of the grain.
+        unsafe { memory::zero(start..start + layout.size().next_multiple_of(GRAIN)) };
+    }
+    if !Cache::current().magazine(kind, class).push(start) {
+        // SAFETY: the cell is free, and cleared if it is scanned.
+        unsafe { free_slowly(start, kind, class) };
+    }
+}
+
+/// # Safety
+/// As for [`Heap::free_large_owned`](crate::heap::Heap::free_large_owned).
+#[inline(never)]
+unsafe fn free_large(start: usize) {
+    // SAFETY: the caller's promise is the same.
+    unsafe { runtime::get().heap.free_large_owned(start) }
+}
+
+/// # Safety
+/// As for [`Heap::return_owned`](crate::heap::Heap::return_owned).
+#[cold]
+#[inline(never)]
+unsafe fn free_slowly(cell: usize, kind: Kind, class: Class) {
+    let heap = &runtime::get().heap;
+    match Cache::attached().map(|cache| cache.magazine(kind, class)) {
+        Some(magazine) => {
+            magazine.make_room(heap, kind, class);
+            magazine.push(cell);
+        }
+        // The thread may be ending, and would then never give a new cache up.
+        // SAFETY: the caller's promise is the same.
+        None => unsafe { heap.return_owned(kind, class, &[Cell::new(cell)]) },
+    }
+}
+
+/// Makes the allocation fit `new` where it is, and returns whether that worked.
+///
+/// # Safety
+/// The caller owns the allocation of `old` at `start`, and `new` has the same alignment.
+#[inline]
+unsafe fn resize(start: usize, old: Layout, new: Layout) -> bool {
+    let scanned = kind_of(old).is_scanned();
+    match (Class::of(old), Class::of(new)) {
+        (None, None) => {
+            let (runtime, sizes) = (runtime::get(), (granted_size(old), granted_size(new)));
+            // SAFETY: the layout says that it is a large block.
+            let Some(added) = (unsafe { runtime.heap.resize_large_owned(start, sizes.0, sizes.1) })
+            else {
+                return false;
+            };
+            if scanned {
+                added.zero();
+            }
+            Cache::attached().inspect(|cache| charge(cache, added.span.len()));
+            true
+        }
+        (before, after) if before == after => {
+            if scanned && new.size() < old.size() {
+                // SAFETY: the caller gives up the end of its cell.
+                unsafe { memory::zero(start + new.size()..start + old.size()) };
+            }
+            true
+        }
+        _ => false,
+    }
+}
+
+// SAFETY: every cell or block fits its layout, and is handed out to one owner at a time. A layout
+// always leads to the same kind and class, so it is freed to where it came from.
+unsafe impl GlobalAlloc for Owned {
+    #[inline]
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        allocate(layout, false)
+    }
+
+    #[inline]
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        let start = allocate(layout, true);
+        if !start.is_null() && !kind_of(layout).is_scanned() && Class::of(layout).is_some() {
+            // SAFETY: it has just been allocated.
+            unsafe { start.write_bytes(0, layout.size()) };
+        }
+        start
+    }
+
+    #[inline]
+    unsafe fn dealloc(&self, start: *mut u8, layout: Layout) {
+        // SAFETY: the caller's promise is the same.
+        unsafe { free(start.addr(), layout) }
+    }
+
+    unsafe fn realloc(&self, start: *mut u8, old: Layout, size: usize) -> *mut u8 {
+        // SAFETY: the caller promises that this is a valid layout.
+        let new = unsafe { Layout::from_size_align_unchecked(size, old.align()) };
+        // SAFETY: the caller owns the allocation.
+        if unsafe { resize(start.addr(), old, new) } {
+            return at(start.addr());
+        }
+        let moved = allocate(new, false);
+        if !moved.is_null() {
+            // SAFETY: both allocations are that long, and the caller gives up the old one.
+            unsafe {
+                moved.copy_from_nonoverlapping(start, size.min(old.size()));
+                free(start.addr(), old);
+            }
+        }
+        moved
+    }
+}

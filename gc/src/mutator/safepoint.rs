@@ -1,0 +1,111 @@
+//! Safepoints: the moments, inside a collected allocation, at which a thread does the collector's
+//! chores. The global allocator has none, so plain `Box` and `Vec` code never runs a destructor.
+
+use std::cell::Cell;
+use std::marker::PhantomData;
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+
+use super::cache::Cache;
+use super::destructors;
+use crate::runtime::Runtime;
+use crate::{collector, settings};
+
+/// A thread passes a safepoint each time it has allocated this much.
+const INTERVAL: usize = 32 << 10;
+/// And this much while a concurrent collection may need to slow it down.
+const HURRIED_INTERVAL: usize = 4 << 10;
+
+thread_local! {
+    /// How many guards are holding destructors and callbacks off.
+    static DEFERRALS: Cell<usize> = const { Cell::new(0) };
+}
+
+/// Passes a safepoint if one is due.
+#[inline]
+pub(super) fn poll(runtime: &'static Runtime, cache: &Cache) {
+    let interval = if runtime.pacer.is_racing() {
+        HURRIED_INTERVAL
+    } else {
+        INTERVAL
+    };
+    if cache.debt.get() >= interval || cache.attention.load(Relaxed) || settings::stress().is_some()
+    {
+        pass(runtime, cache);
+    }
+}
+
+fn pass(runtime: &'static Runtime, cache: &Cache) {
+    if let Some(every) = settings::stress() {
+        cache
+            .stress_count
+            .set((cache.stress_count.get() + 1) % every);
+        if cache.stress_count.get() == 0 {
+            collector::begin(runtime);
+        }
+    }
+    collector::keep_pace(runtime, cache.debt.take());
+    cache.attention.store(false, SeqCst);
+    runtime.history.report();
+    destructors::run_slice(runtime, cache);
+}
+
+/// Holds destructors off on this thread until it is dropped. See [`defer_destructors`].
+#[derive(Debug)]
+#[must_use = "destructors are only held off while the guard exists"]
+pub struct DestructorGuard(PhantomData<*const ()>);
+
+/// Keeps this thread from running destructors and [`on_collection`](crate::on_collection)
+/// callbacks while the guard exists. Collections go on.
+///
+/// Any `Gc` allocation may run destructors. Take a guard before allocating while you hold a lock,
+/// or a `RefCell` borrow, that one of them needs.
+///
+/// ```
+/// # use std::sync::Mutex;
+/// # static NAMES: Mutex<Vec<besom::Gc<str>>> = Mutex::new(Vec::new());
+/// let _guard = besom::defer_destructors();
+/// NAMES.lock().unwrap().push("broom".into());
+/// ```
+pub fn defer_destructors() -> DestructorGuard {
+    DEFERRALS.set(DEFERRALS.get() + 1);
+    DestructorGuard(PhantomData)
+}
+
+impl Drop for DestructorGuard {
+    fn drop(&mut self) {
+        DEFERRALS.set(DEFERRALS.get() - 1);
+        if let Some(cache) =
+            Cache::attached().filter(|cache| DEFERRALS.get() == 0 && !cache.due.is_empty())
+        {
+            cache.call_to_safepoint();
+        }
+    }
+}
+
+/// Leave to run the program's destructors and callbacks. They never nest, so there is one at most.
+pub struct Permit(PhantomData<*const ()>);
+
+impl Permit {
+    /// A permit, unless a guard or another permit exists on this thread.
+    pub fn new() -> Option<Self> {
+        (DEFERRALS.get() == 0).then(|| {
+            DEFERRALS.set(1);
+            Self(PhantomData)
+        })
+    }
+
+    /// Runs `code`. If it panics, the panic hook has reported that, and the allocation that happened
+    /// to run it is not to blame: so the panic ends here.
+    pub fn run(&self, code: impl FnOnce()) {
+        if let Err(payload) = panic::catch_unwind(AssertUnwindSafe(code)) {
+            std::mem::forget(panic::catch_unwind(AssertUnwindSafe(|| drop(payload))));
+        }
+    }
+}
+
+impl Drop for Permit {
+    fn drop(&mut self) {
+        DEFERRALS.set(DEFERRALS.get() - 1);
+    }
+}

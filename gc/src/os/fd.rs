@@ -1,0 +1,64 @@
+//! File descriptors that the collector keeps open behind the program's back.
+
+use std::ffi::CStr;
+use std::mem::MaybeUninit;
+
+use super::errno;
+
+/// A descriptor that remembers its file. Daemons close every descriptor and reuse the numbers,
+/// so one is only used, or closed, while it still names the file that was opened.
+pub struct KeptFd {
+    number: i32,
+    file: Option<(u64, u64)>,
+}
+
+impl KeptFd {
+    /// Opens `path` for reading. The error is an `errno`.
+    pub fn open(path: &CStr) -> Result<Self, i32> {
+        let flags = libc::O_RDONLY | libc::O_CLOEXEC;
+        // SAFETY: the path is a C string.
+        Self::adopt(unsafe { libc::syscall(libc::SYS_open, path.as_ptr(), flags) })
+    }
+
+    /// Takes over the result of a system call that opens a descriptor.
+    pub fn adopt(result: i64) -> Result<Self, i32> {
+        let number = result as i32;
+        if number < 0 {
+            return Err(errno());
+        }
+        Ok(Self {
+            number,
+            file: file_of(number),
+        })
+    }
+
+    /// The descriptor's number, unless the program has closed it.
+    pub fn get(&self) -> Option<i32> {
+        (self.file.is_some() && file_of(self.number) == self.file).then_some(self.number)
+    }
+
+    /// Reads the start of the file into `buffer`.
+    pub fn read<'a>(&self, buffer: &'a mut [u8]) -> &'a [u8] {
+        let (start, len) = (buffer.as_mut_ptr(), buffer.len());
+        // SAFETY: the kernel writes at most `len` bytes.
+        let read = unsafe { libc::syscall(libc::SYS_read, self.number, start, len) };
+        &buffer[..read.max(0) as usize]
+    }
+}
+
+impl Drop for KeptFd {
+    fn drop(&mut self) {
+        if let Some(number) = self.get() {
+            // SAFETY: the descriptor is still ours.
+            unsafe { libc::syscall(libc::SYS_close, number) };
+        }
+    }
+}
+
+fn file_of(number: i32) -> Option<(u64, u64)> {
+    let mut status = MaybeUninit::<libc::stat>::uninit();
+    // SAFETY: the buffer is read only if `fstat` has filled it.
+    let status =
+        unsafe { (libc::fstat(number, status.as_mut_ptr()) == 0).then(|| status.assume_init()) }?;
+    Some((status.st_dev, status.st_ino))
+}

@@ -1,0 +1,129 @@
+//! Address space and pages.
+
+use std::mem::ManuallyDrop;
+use std::ops::Range;
+use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64, AtomicUsize};
+
+use memmap2::MmapOptions;
+
+/// Bytes in a page.
+pub const PAGE: usize = 4096;
+/// Bytes in a huge page.
+pub const HUGE_PAGE: usize = 2 << 20;
+
+/// A type that is valid when all its bytes are zero.
+///
+/// # Safety
+/// As stated.
+pub unsafe trait Zeroed {}
+// SAFETY: integers.
+unsafe impl Zeroed for AtomicU8 {}
+// SAFETY: as above.
+unsafe impl Zeroed for AtomicU32 {}
+// SAFETY: as above.
+unsafe impl Zeroed for AtomicU64 {}
+// SAFETY: as above.
+unsafe impl Zeroed for AtomicUsize {}
+
+/// Zeroed address space that is never unmapped, handed out from its low end. A page costs memory
+/// only once it is written, and no root scan looks here.
+pub struct Reservation(Range<usize>);
+
+impl Reservation {
+    /// Reserves `bytes`, if the process's limits allow it.
+    pub fn new(bytes: usize) -> Option<Self> {
+        let mapping = MmapOptions::new().len(bytes).no_reserve_swap().map_anon();
+        let start = ManuallyDrop::new(mapping.ok()?)
+            .as_mut_ptr()
+            .expose_provenance();
+        // Most of it is sparse tables, where a huge page would be mostly waste.
+        advise(start..start + bytes, libc::MADV_NOHUGEPAGE);
+        Some(Self(start..start + bytes))
+    }
+
+    /// Takes the next `bytes`, aligned to `align`.
+    pub fn take(&mut self, bytes: usize, align: usize) -> Range<usize> {
+        let start = self.0.start.next_multiple_of(align);
+        assert!(start + bytes <= self.0.end, "the reservation is too small");
+        self.0.start = start + bytes;
+        start..start + bytes
+    }
+
+    /// Takes a table of `len` zeroed entries.
+    pub fn table<T: Zeroed>(&mut self, len: usize) -> &'static mut [T] {
+        let start = self.take(len * size_of::<T>(), PAGE).start;
+        // SAFETY: the range is aligned, zero, mapped for ever and handed out once.
+        unsafe { std::slice::from_raw_parts_mut(at(start), len) }
+    }
+
+    /// Moves `value` into the reservation.
+    pub fn keep<T>(&mut self, value: T) -> &'static T {
+        let place = at::<T>(self.take(size_of::<T>(), align_of::<T>()).start);
+        // SAFETY: the range is aligned, mapped for ever and handed out once.
+        unsafe {
+            place.write(value);
+            &*place
+        }
+    }
+}
+
+/// The pointer for an address in memory that the collector has mapped.
+#[inline(always)]
+pub fn at<T>(address: usize) -> *mut T {
+    std::ptr::with_exposed_provenance_mut(address)
+}
+
+/// Fills `range` with zeros.
+///
+/// # Safety
+/// It is the caller's to write.
+#[inline(always)]
+pub unsafe fn zero(range: Range<usize>) {
+    // SAFETY: by the caller's promise.
+    unsafe { at::<u8>(range.start).write_bytes(0, range.len()) }
+}
+
+/// The addresses that both ranges hold, which may be none.
+#[inline]
+pub fn overlap(a: &Range<usize>, b: &Range<usize>) -> Range<usize> {
+    a.start.max(b.start)..a.end.min(b.end)
+}
+
+/// The addresses that a table occupies.
+pub fn addresses_of<T>(table: &[T]) -> Range<usize> {
+    table.as_ptr().addr()..table.as_ptr().addr() + size_of_val(table)
+}
+
+/// The whole pages inside `range`.
+pub fn pages_within(range: &Range<usize>) -> Range<usize> {
+    range.start.next_multiple_of(PAGE)..range.end & !(PAGE - 1)
+}
+
+/// Asks for huge pages under `range`, which saves page faults and TLB misses.
+pub fn prefer_huge_pages(range: Range<usize>) {
+    advise(range, libc::MADV_HUGEPAGE);
+}
+
+/// Gives the whole pages in `range` back to the OS. If it returns true they now read as zero;
+/// it fails on locked memory.
+///
+/// # Safety
+/// The range is part of a [`Reservation`], and nothing needs its contents.
+pub unsafe fn release(range: Range<usize>) -> bool {
+    advise(range, libc::MADV_DONTNEED)
+}
+
+fn advise(range: Range<usize>, advice: i32) -> bool {
+    let pages = pages_within(&range);
+    // SAFETY: only `release` passes advice that changes contents, and its caller vouches for that.
+    pages.is_empty() || unsafe { libc::madvise(at(pages.start), pages.len(), advice) == 0 }
+}
+
+/// Whether every page of `range` is mapped.
+pub fn is_mapped(range: Range<usize>) -> bool {
+    let start = range.start & !(PAGE - 1);
+    let len = range.end.wrapping_sub(start);
+    // SAFETY: an asynchronous `msync` does nothing but check its range. It is made as a raw call
+    // because the wrapper is a cancellation point.
+    start < range.end && unsafe { libc::syscall(libc::SYS_msync, start, len, libc::MS_ASYNC) == 0 }
+}

@@ -1,0 +1,23 @@
+//! The process as a whole.
+
+use std::ffi::CStr;
+
+/// Calls `read` with the value of an environment variable, if it is set.
+pub fn with_variable<R>(name: &CStr, read: impl FnOnce(&[u8]) -> R) -> Option<R> {
+    // SAFETY: the name is a C string.
+    let value = unsafe { libc::getenv(name.as_ptr()) };
+    // SAFETY: `getenv` returned a C string, and changing the environment meanwhile is `unsafe`.
+    (!value.is_null()).then(|| read(unsafe { CStr::from_ptr(value) }.to_bytes()))
+}
+
+/// Ends the process at once, without running exit handlers, which might allocate.
+pub fn exit_now(code: i32) -> ! {
+    // SAFETY: always allowed.
+    unsafe { libc::_exit(code) }
+}
+
+/// Has the three functions called around every `fork`. It calls C's allocator.
+pub fn around_fork(before: extern "C" fn(), in_parent: extern "C" fn(), in_child: extern "C" fn()) {
+    // SAFETY: the handlers are plain functions.
+    unsafe { libc::pthread_atfork(Some(before), Some(in_parent), Some(in_child)) };
+}

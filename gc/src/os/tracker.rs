@@ -1,0 +1,208 @@
+//! The kernel as write barrier: which pages has the program written?
+//!
+//! `userfaultfd` write-protects the heap in asynchronous mode, where the kernel lifts a page's
+//! protection by itself at the first write, the program's or a system call's. `PAGEMAP_SCAN` lists
+//! the unprotected pages and protects them again. Both need Linux 6.7.
+
+use std::fmt;
+use std::ops::Range;
+
+use super::errno;
+use super::fd::KeptFd;
+
+const UFFD_USER_MODE_ONLY: i32 = 1;
+const UFFD_API: u64 = 0xaa;
+const UFFD_FEATURE_WP_UNPOPULATED: u64 = 1 << 13;
+const UFFD_FEATURE_WP_ASYNC: u64 = 1 << 15;
+const UFFDIO_API: u64 = 0xc018_aa3f;
+const UFFDIO_REGISTER: u64 = 0xc020_aa00;
+const UFFDIO_REGISTER_MODE_WP: u64 = 2;
+const UFFDIO_WRITEPROTECT: u64 = 0xc018_aa06;
+const PAGEMAP_SCAN: u64 = 0xc060_6610;
+const PM_SCAN_WP_MATCHING: u64 = 1;
+const PM_SCAN_CHECK_WPASYNC: u64 = 2;
+const PAGE_IS_WRITTEN: u64 = 2;
+
+/// The kernel holds a lock on the address space during each call, which makes the program's
+/// `mmap` calls wait; so no call covers more than this.
+const STRIDE: usize = 64 << 20;
+
+/// Why collections stop the world although the pause target asks for concurrent marking.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Fallback {
+    step: &'static str,
+    errno: i32,
+}
+
+impl Fallback {
+    pub(crate) const NO_THREAD: Self = Self {
+        step: "starting the marker thread",
+        errno: libc::EAGAIN,
+    };
+}
+
+impl fmt::Display for Fallback {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let cause = match self.errno {
+            libc::EPERM | libc::EACCES => "it is not permitted here, perhaps by a seccomp filter",
+            libc::ENOSYS => "the kernel, a seccomp filter or Valgrind does not offer it",
+            libc::EINVAL | libc::ENOTTY => "it needs Linux 6.7 or later",
+            libc::EBADF => "the program closed its file descriptor",
+            _ => "the system refused",
+        };
+        write!(
+            formatter,
+            "{} failed with error {}: {cause}",
+            self.step, self.errno
+        )
+    }
+}
+
+/// The kernel's `struct pm_scan_arg`.
+#[repr(C)]
+#[derive(Default)]
+struct Scan {
+    size: usize,
+    flags: u64,
+    start: usize,
+    end: usize,
+    walk_end: usize,
+    regions: usize,
+    capacity: usize,
+    max_pages: u64,
+    inverted: u64,
+    required: u64,
+    any_of: u64,
+    returned: u64,
+}
+
+/// Write tracking for one range of this process.
+pub struct Tracker {
+    faults: KeptFd,
+    pagemap: KeptFd,
+    process: u32,
+}
+
+impl Tracker {
+    /// Prepares to track `range`, without protecting it yet.
+    pub fn open(range: Range<usize>) -> Result<Self, Fallback> {
+        let failed = |step| move |errno| Fallback { step, errno };
+        let flags = libc::O_CLOEXEC | UFFD_USER_MODE_ONLY;
+        // SAFETY: takes only flags.
+        let faults = unsafe { libc::syscall(libc::SYS_userfaultfd, flags) };
+        let faults = KeptFd::adopt(faults).map_err(failed("userfaultfd"))?;
+        let mut api = [
+            UFFD_API,
+            UFFD_FEATURE_WP_ASYNC | UFFD_FEATURE_WP_UNPOPULATED,
+            0,
+        ];
+        let mut register = [
+            range.start as u64,
+            range.len() as u64,
+            UFFDIO_REGISTER_MODE_WP,
+            0,
+        ];
+        // SAFETY: the arrays are `struct uffdio_api` and `struct uffdio_register`.
+        unsafe {
+            control(
+                &faults,
+                UFFDIO_API,
+                &mut api,
+                "asynchronous write protection",
+            )?;
+            control(
+                &faults,
+                UFFDIO_REGISTER,
+                &mut register,
+                "registering the heap with userfaultfd",
+            )?;
+        }
+        let pagemap =
+            KeptFd::open(c"/proc/self/pagemap").map_err(failed("opening /proc/self/pagemap"))?;
+        let tracker = Self {
+            faults,
+            pagemap,
+            process: std::process::id(),
+        };
+        tracker.take_written(range.start..range.start + super::memory::PAGE, |_| {})?;
+        Ok(tracker)
+    }
+
+    /// Whether it still works. After a `fork`, its descriptors describe the parent.
+    pub fn is_usable(&self) -> bool {
+        self.process == std::process::id()
+            && self.faults.get().is_some()
+            && self.pagemap.get().is_some()
+    }
+
+    /// Visits the pages of `range` that were written since the last call, and protects them. The
+    /// first call reports them all.
+    pub fn take_written(
+        &self,
+        range: Range<usize>,
+        mut visit: impl FnMut(Range<usize>),
+    ) -> Result<(), Fallback> {
+        // Each is a `struct page_region`: start, end, categories.
+        let mut regions = [[0usize; 3]; 128];
+        let mut start = range.start;
+        while start < range.end {
+            let mut scan = Scan {
+                size: size_of::<Scan>(),
+                flags: PM_SCAN_WP_MATCHING | PM_SCAN_CHECK_WPASYNC,
+                start,
+                end: range.end.min(start + STRIDE),
+                regions: regions.as_mut_ptr().expose_provenance(),
+                capacity: regions.len(),
+                // Exactly these two masks select the kernel's fast loop.
+                required: PAGE_IS_WRITTEN,
+                returned: PAGE_IS_WRITTEN,
+                ..Scan::default()
+            };
+            // SAFETY: `Scan` has the kernel's layout, and `regions` the capacity that it states.
+            let found = unsafe { control(&self.pagemap, PAGEMAP_SCAN, &mut scan, "PAGEMAP_SCAN") }?;
+            regions[..found]
+                .iter()
+                .for_each(|&[start, end, _]| visit(start..end));
+            start = scan.walk_end;
+        }
+        Ok(())
+    }
+
+    /// Lifts the protection from `range` in bulk, which is far cheaper than a fault for each page.
+    pub fn unprotect(&self, range: Range<usize>) {
+        const STEP: usize = STRIDE / 8;
+        for start in range.clone().step_by(STEP) {
+            let mut request = [start, STEP.min(range.end - start), 0];
+            // A page that stays protected only costs a fault.
+            // SAFETY: the array is a `struct uffdio_writeprotect`.
+            let _ = unsafe {
+                control(
+                    &self.faults,
+                    UFFDIO_WRITEPROTECT,
+                    &mut request,
+                    "unprotecting",
+                )
+            };
+        }
+    }
+}
+
+/// # Safety
+/// `argument` has the layout that `request` expects.
+unsafe fn control<T>(
+    file: &KeptFd,
+    request: u64,
+    argument: &mut T,
+    step: &'static str,
+) -> Result<usize, Fallback> {
+    let number = file.get().ok_or(Fallback {
+        step,
+        errno: libc::EBADF,
+    })?;
+    // SAFETY: by the caller's promise.
+    let result = unsafe { libc::ioctl(number, request, std::ptr::from_mut(argument)) };
+    usize::try_from(result).map_err(|_| Fallback {
+        step,
+        errno: errno(),
+    })
+}

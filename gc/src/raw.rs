@@ -1,0 +1,114 @@
+//! The raw interface: untyped memory, for language runtimes and unsafe code.
+
+use std::alloc::Layout;
+use std::fmt;
+
+use besom_alloc::Corruption;
+
+use crate::heap::{GRAIN, Kind};
+use crate::mutator::{self, destructors};
+use crate::os::memory::at;
+use crate::{collector, runtime};
+
+#[inline(always)]
+fn allocate(kind: Kind, size: usize) -> *mut u8 {
+    let object = Layout::from_size_align(size, GRAIN)
+        .ok()
+        .and_then(|layout| mutator::allocate(kind, layout));
+    at(object.map_or(0, usize::from))
+}
+
+/// Allocates `size` bytes that live for as long as something points into them. They are zeroed,
+/// 16-byte aligned, and scanned for pointers. Returns null if memory is out even after a collection.
+///
+/// Like any collected allocation, this may collect, and may run this thread's due destructors.
+///
+/// ```
+/// let pair = besom::gc_alloc(16).cast::<*mut u8>();
+/// // SAFETY: the pair has room for two pointers.
+/// let child = unsafe {
+///     pair.write(besom::gc_alloc(100).add(40));
+///     besom::collect();
+///     pair.read()
+/// };
+/// assert!(besom::is_ptr(child.addr()).is_some_and(|object| object.size() >= 100));
+/// ```
+#[inline(always)]
+pub fn gc_alloc(size: usize) -> *mut u8 {
+    allocate(Kind::Scanned, size)
+}
+
+/// As [`gc_alloc`], for memory that holds no pointers: it is never scanned, and is not zeroed.
+#[inline(always)]
+pub fn gc_alloc_atomic(size: usize) -> *mut u8 {
+    allocate(Kind::Atomic, size)
+}
+
+/// A collected object. While this exists, it keeps the object alive.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Object {
+    start: usize,
+    size: usize,
+}
+
+impl Object {
+    /// Its first byte. For a [`Gc`](crate::Gc) with a destructor, a header comes before the value.
+    pub fn start(self) -> *mut u8 {
+        at(self.start)
+    }
+
+    /// Its size in bytes: what was asked for, rounded up.
+    pub fn size(self) -> usize {
+        self.size
+    }
+}
+
+impl fmt::Debug for Object {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter
+            .debug_struct("Object")
+            .field("start", &self.start())
+            .field("size", &self.size)
+            .finish()
+    }
+}
+
+/// The collected object that has a byte at `address`, if there is one. Free memory, the memory of a
+/// `Box` or `Vec`, and what the last collection freed are not objects, swept or not.
+pub fn is_ptr(address: usize) -> Option<Object> {
+    let runtime = runtime::get();
+    let cell = runtime
+        .heap
+        .undead_cell_at(address)
+        .filter(|cell| cell.block.kind.is_collected())?;
+    let is_unused = |class| {
+        runtime.caches.iter().any(|cache| {
+            cache
+                .run(cell.block.kind, class)
+                .remainder()
+                .contains(&address)
+        })
+    };
+    (!cell.block.class().is_some_and(is_unused)).then(|| Object {
+        start: cell.span().start,
+        size: cell.block.cell_size,
+    })
+}
+
+/// Does a whole collection that begins after the call, then runs this thread's due destructors.
+///
+/// Collections start by themselves, so a program needs this only to have garbage go now.
+pub fn collect() {
+    let runtime = runtime::get();
+    collector::collect(runtime);
+    runtime.heap.finish_sweep();
+    runtime.history.report();
+    if let Some(cache) = runtime.caches.attach() {
+        destructors::run_all(runtime, cache);
+    }
+}
+
+/// Checks the heap's boundary tags, tree, tables and lists, and returns the first fault.
+pub fn verify() -> Result<(), Corruption> {
+    runtime::get().heap.verify()
+}

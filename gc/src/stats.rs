@@ -1,0 +1,292 @@
+//! What the collector tells about itself.
+
+use std::fmt;
+use std::time::{Duration, Instant};
+
+use crate::os::tracker::Fallback;
+use crate::runtime;
+
+/// The state of the heap, and totals since the program started.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Stats {
+    /// Finished collections.
+    pub collections: u64,
+    /// How many of them marked while the program ran.
+    pub concurrent_collections: u64,
+    /// Bytes of collected objects allocated, with their sizes rounded up.
+    pub allocated_bytes: u64,
+    /// Bytes of collected objects that the last collection found reachable.
+    pub live_bytes: usize,
+    /// Bytes that the global allocator has handed out, or that threads hold ready for it.
+    pub owned_bytes: usize,
+    /// Bytes of the heap that take memory now, in use or not. The side tables add about 3%.
+    pub heap_bytes: usize,
+    /// The most that `heap_bytes` has been.
+    pub peak_heap_bytes: usize,
+    /// How long the world was stopped, each time.
+    pub pauses: PauseHistogram,
+    /// Why a collection that should have been concurrent stopped the world, if one has.
+    pub fallback: Option<Fallback>,
+}
+
+/// The state of the heap, and totals since the program started.
+pub fn stats() -> Stats {
+    let runtime = runtime::get();
+    let totals = runtime.history.totals();
+    let residency = &runtime.heap.tables.residency;
+    Stats {
+        collections: totals.collections,
+        concurrent_collections: totals.concurrent_collections,
+        allocated_bytes: runtime.caches.allocated_bytes(),
+        live_bytes: totals.live_bytes,
+        owned_bytes: runtime.heap.owned.get(),
+        heap_bytes: residency.bytes(),
+        peak_heap_bytes: residency.peak(),
+        pauses: totals.pauses,
+        fallback: totals.fallback,
+    }
+}
+
+/// Has `callback` called for each collection from now on.
+///
+/// It runs on one of the program's threads, soon after the collection: in a collected allocation,
+/// or in [`collect`](crate::collect). It may allocate. If more than 16 collections end before any
+/// thread gets there, the oldest go unreported.
+///
+/// ```
+/// besom::on_collection(|collection| {
+///     for (phase, time) in collection.phases() {
+///         eprintln!("collection {}: {phase} took {time:?}", collection.number);
+///     }
+/// });
+/// besom::collect();
+/// ```
+pub fn on_collection(callback: impl Fn(&Collection) + Send + Sync + 'static) {
+    runtime::get()
+        .history
+        .subscribe(Box::leak(Box::new(callback)));
+}
+
+/// Buckets to each doubling of the duration.
+const STEPS: u64 = 8;
+const BUCKETS: usize = 40 * STEPS as usize;
+
+/// Durations, in buckets that are at most an eighth of their duration wide.
+#[derive(Clone)]
+pub struct PauseHistogram {
+    counts: [u64; BUCKETS],
+    total: Duration,
+    max: Duration,
+}
+
+impl PauseHistogram {
+    pub(crate) const EMPTY: Self = Self {
+        counts: [0; BUCKETS],
+        total: Duration::ZERO,
+        max: Duration::ZERO,
+    };
+
+    pub(crate) fn record(&mut self, pause: Duration) {
+        let nanos = (pause.as_nanos() as u64).max(STEPS);
+        let shift = nanos.ilog2() - STEPS.ilog2();
+        let bucket = u64::from(shift) * STEPS + (nanos >> shift) - STEPS;
+        self.counts[(bucket as usize).min(BUCKETS - 1)] += 1;
+        self.total += pause;
+        self.max = self.max.max(pause);
+    }
+
+    /// How many pauses there were.
+    pub fn count(&self) -> u64 {
+        self.counts.iter().sum()
+    }
+
+    /// Their sum.
+    pub fn total(&self) -> Duration {
+        self.total
+    }
+
+    /// The longest.
+    pub fn max(&self) -> Duration {
+        self.max
+    }
+
+    /// A duration that this fraction of the pauses did not exceed: 0.5 gives the median. Zero if
+    /// there were none.
+    pub fn quantile(&self, fraction: f64) -> Duration {
+        let (rank, mut seen) = ((fraction * self.count() as f64).ceil() as u64, 0);
+        let reached = self.buckets().find(|(_, count)| {
+            seen += count;
+            seen >= rank
+        });
+        reached.map_or(self.max, |(bound, _)| bound)
+    }
+
+    /// Each bucket that is not empty, shortest first: its upper bound and its count.
+    pub fn buckets(&self) -> impl Iterator<Item = (Duration, u64)> {
+        let bound =
+            |bucket: u64| Duration::from_nanos((STEPS + bucket % STEPS + 1) << (bucket / STEPS));
+        (0..)
+            .zip(&self.counts)
+            .filter(|&(_, &count)| count > 0)
+            .map(move |(bucket, &count)| (bound(bucket).min(self.max), count))
+    }
+}
+
+impl fmt::Debug for PauseHistogram {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_map().entries(self.buckets()).finish()
+    }
+}
+
+/// A time during which the world was stopped.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Pause {
+    /// When the first thread was asked to stop.
+    pub start: Instant,
+    /// How long it was until they were all let go.
+    pub duration: Duration,
+}
+
+/// A part of a collection's work.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Phase {
+    /// Sweeping what the last collection left unswept, and clearing its marks.
+    Sweep,
+    /// Waiting for threads to stop.
+    Stop,
+    /// Scanning stacks, globals and thread-locals.
+    Roots,
+    /// Tracing through the heap.
+    Mark,
+    /// Asking the kernel which pages were written.
+    Track,
+    /// Finding the owned blocks that something unseen holds.
+    Orphans,
+    /// Clearing weak references.
+    Weak,
+    /// Finding the objects whose destructors are due. They run later.
+    Dying,
+}
+
+impl Phase {
+    const ALL: [Self; 8] = [
+        Self::Sweep,
+        Self::Stop,
+        Self::Roots,
+        Self::Mark,
+        Self::Track,
+        Self::Orphans,
+        Self::Weak,
+        Self::Dying,
+    ];
+}
+
+impl fmt::Display for Phase {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(
+            [
+                "sweep", "stop", "roots", "mark", "track", "orphans", "weak", "dying",
+            ][*self as usize],
+        )
+    }
+}
+
+/// What one collection did. See [`on_collection`].
+#[derive(Clone, Debug)]
+pub struct Collection {
+    /// Counts from 1.
+    pub number: u64,
+    /// Whether it marked while the program ran.
+    pub concurrent: bool,
+    /// When it began.
+    pub start: Instant,
+    /// How long it took, pauses and all.
+    pub duration: Duration,
+    /// As in [`Stats`], when it ended.
+    pub live_bytes: usize,
+    /// As in [`Stats`], when it ended.
+    pub heap_bytes: usize,
+    pauses: [Pause; Self::MAX_PAUSES],
+    pause_count: usize,
+    phases: [Duration; Phase::ALL.len()],
+}
+
+impl Collection {
+    const MAX_PAUSES: usize = 32;
+
+    pub(crate) fn begin(concurrent: bool) -> Self {
+        let start = Instant::now();
+        Self {
+            number: 0,
+            concurrent,
+            start,
+            duration: Duration::ZERO,
+            live_bytes: 0,
+            heap_bytes: 0,
+            pauses: [Pause {
+                start,
+                duration: Duration::ZERO,
+            }; Self::MAX_PAUSES],
+            pause_count: 0,
+            phases: Default::default(),
+        }
+    }
+
+    pub(crate) fn add_pause(&mut self, pause: Pause) {
+        if self.pause_count == Self::MAX_PAUSES {
+            let shortest = (0..Self::MAX_PAUSES)
+                .min_by_key(|&index| self.pauses[index].duration)
+                .unwrap_or(0);
+            self.pauses[shortest..].rotate_left(1);
+            self.pause_count -= 1;
+        }
+        self.pauses[self.pause_count] = pause;
+        self.pause_count += 1;
+    }
+
+    pub(crate) fn add_time(&mut self, phase: Phase, time: Duration) {
+        self.phases[phase as usize] += time;
+    }
+
+    /// The times that it stopped the world, in order. Past 32, the shortest are left out.
+    pub fn pauses(&self) -> &[Pause] {
+        &self.pauses[..self.pause_count]
+    }
+
+    /// The time spent in each phase that it had, inside pauses or not.
+    pub fn phases(&self) -> impl Iterator<Item = (Phase, Duration)> + use<> {
+        Phase::ALL
+            .into_iter()
+            .zip(self.phases)
+            .filter(|(_, time)| !time.is_zero())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn quantiles_are_upper_bounds_within_an_eighth() {
+        let mut pauses = PauseHistogram::EMPTY;
+        assert_eq!(pauses.quantile(0.5), Duration::ZERO);
+        (1..=1000).for_each(|micros| pauses.record(Duration::from_micros(micros)));
+        for micros in [1, 37, 500, 990, 1000] {
+            let (exact, found) = (
+                Duration::from_micros(micros),
+                pauses.quantile(micros as f64 / 1000.0),
+            );
+            assert!(
+                (exact..=exact * 9 / 8).contains(&found),
+                "{found:?} for {exact:?}"
+            );
+        }
+        assert_eq!(
+            (pauses.count(), pauses.max()),
+            (1000, Duration::from_millis(1))
+        );
+    }
+}
