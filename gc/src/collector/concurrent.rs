@@ -54,6 +54,7 @@ impl Cycle<'_> {
     fn mark_concurrently(&mut self, tracker: &Tracker) -> Result<(), Failure> {
         let (heap, claims) = (&self.runtime.heap, &self.runtime.claims);
         self.begin();
+        self.probe(Probe::Begun);
         self.timed(Phase::Track, |_| {
             tracker.take_written(heap.tables.grown(), |_| {})
         })
@@ -181,6 +182,8 @@ impl Cycle<'_> {
 /// The points in a concurrent collection at which a test can step in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Probe {
+    /// Nothing has been marked.
+    Begun,
     /// All that the first stop's roots lead to has been marked.
     Marked,
     /// The claims have been staked.

@@ -192,3 +192,50 @@ fn check_lists(space: &Space) -> Result<(), Corruption> {
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use std::alloc::Layout;
+
+    use super::*;
+    use crate::os::memory::{Reservation, at};
+
+    /// Damages a heap of one slab and one large block, and returns what the checker says.
+    fn verdict(damage: impl FnOnce(&Heap, Block, Block)) -> String {
+        let heap = Heap::new(&mut Reservation::new(32 << 20).unwrap(), 16 << 20);
+        let mut space = heap.space.lock();
+        let slab = space
+            .slab_with_room(Kind::Scanned, Class::of_size(48).unwrap(), usize::MAX)
+            .unwrap();
+        let large = space
+            .allocate_large(Kind::Atomic, Layout::new::<[u8; 20_000]>(), usize::MAX)
+            .unwrap();
+        drop(space);
+        assert_eq!(heap.verify(), Ok(()));
+        damage(&heap, slab, heap.block_at(large.span.start).unwrap());
+        heap.verify().unwrap_err().to_string()
+    }
+
+    #[test]
+    fn each_kind_of_damage_is_named() {
+        let unlisted = verdict(|heap, slab, _| heap.tables.unlist(slab));
+        assert!(unlisted.contains("not listed"), "{unlisted}");
+        let reshaped = verdict(|heap, slab, _| {
+            heap.tables.list(Block::slab(
+                slab.start,
+                slab.kind,
+                Class::of_size(16).unwrap(),
+            ))
+        });
+        assert!(
+            reshaped.contains("table differs from the tree"),
+            "{reshaped}"
+        );
+        let stray =
+            verdict(|heap, _, large| heap.tables.group(large, 0).allocated.store(3, Relaxed));
+        assert!(stray.contains("past the end"), "{stray}");
+        // SAFETY: the boundary tag is in the heap.
+        let overwritten = verdict(|_, _, large| unsafe { at::<usize>(large.start - 8).write(0) });
+        assert!(overwritten.contains("0x"), "{overwritten}");
+    }
+}
