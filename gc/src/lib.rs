@@ -27,6 +27,7 @@
 //! | Memory that the collector cannot see | [`Root`], [`add_roots`], [`add_stack`] |
 //! | Control | [`collect`], [`set_heap_limit`], [`set_pause_target`], [`Setting`] |
 //! | Insight | [`stats`], [`on_collection`], [`set_log`], [`set_stress`], [`verify`] |
+//! | Debugging | [`why_alive`], [`write_heap_map`], [`set_debug`] |
 //!
 //! # The contract
 //!
@@ -43,6 +44,7 @@
 //!    died with it are dead too, and using one panics.
 
 mod collector;
+mod debug;
 mod handle;
 mod heap;
 mod history;
@@ -56,6 +58,7 @@ mod stats;
 mod sync;
 
 pub use besom_alloc::Corruption;
+pub use debug::{Chain, why_alive, write_heap_map};
 pub use handle::{Gc, OutOfMemory, Root, Weak, WeakMap};
 pub use mutator::{DestructorGuard, defer_destructors};
 pub use os::tracker::Fallback;

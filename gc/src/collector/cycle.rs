@@ -21,8 +21,8 @@ const PARALLEL_BYTES: usize = 4 << 20;
 /// With less than this resident, there is too little to give back to start a thread for it.
 const TIDY_BYTES: usize = 32 << 20;
 /// How long the first try at a stop waits for a thread. Each further try waits twice as long.
-const FIRST_PATIENCE: Duration = Duration::from_millis(8);
-const LAST_PATIENCE: Duration = Duration::from_secs(2);
+pub(super) const FIRST_PATIENCE: Duration = Duration::from_millis(8);
+pub(super) const LAST_PATIENCE: Duration = Duration::from_secs(2);
 /// The least time that stopped threads get to run before the next stop.
 const MIN_GAP: Duration = Duration::from_micros(20);
 
@@ -37,7 +37,7 @@ pub enum Mode {
 
 /// Why a collection was abandoned. It frees nothing.
 #[derive(Clone, Copy)]
-pub(super) enum Failure {
+pub enum Failure {
     Stop(StopError),
     Stack(UnknownStack),
     Tracking(Fallback),

@@ -9,6 +9,7 @@ mod cycle;
 #[cfg(test)]
 mod directed_tests;
 mod dying;
+mod inspect;
 mod job;
 mod marker;
 mod pacer;
@@ -20,7 +21,10 @@ mod world;
 
 pub use background::Background;
 pub use claims::Claims;
+pub use cycle::Failure;
+pub use inspect::inspect;
 pub use pacer::Pacer;
+pub use roots::{Origin, Roots};
 pub use weak::Ephemeron;
 pub use work::Work;
 pub use world::World;

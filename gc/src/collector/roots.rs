@@ -10,7 +10,6 @@ use crate::runtime::Runtime;
 
 /// Whose a range of roots is.
 #[derive(Clone, Copy)]
-#[expect(dead_code)]
 pub enum Origin<'a> {
     /// A thread's stack, with its registers.
     Stack(ThreadId),
@@ -34,7 +33,7 @@ pub struct Roots<'a> {
     pub(super) modules: &'a Modules,
     pub(super) stopped: &'a Stopped<'a>,
     /// Where the calling thread's own roots begin, if it is one of the program's.
-    pub(super) own_frame: Option<usize>,
+    pub own_frame: Option<usize>,
 }
 
 impl Roots<'_> {

@@ -73,7 +73,7 @@ impl Ephemeron {
     }
 
     /// What a check of the marks needs: the key's cell, and the word that holds the value.
-    pub(super) fn edge(&self, heap: &Heap) -> Option<(Cell, std::ops::Range<usize>)> {
+    pub fn edge(&self, heap: &Heap) -> Option<(Cell, std::ops::Range<usize>)> {
         Some((
             self.key_cell(heap)?,
             addresses_of(std::slice::from_ref(&self.value)),

@@ -49,6 +49,12 @@ impl Residency {
         self.heap.start + granules.start * GRANULE..self.heap.start + granules.end * GRANULE
     }
 
+    /// The stretches of whole granules in `range` that take memory.
+    pub fn resident_parts(&self, range: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+        let stretches = self.resident.stretches(self.within(range), true);
+        stretches.map(|granules| self.addresses(granules))
+    }
+
     /// The longest part of `range` that is known to be zero.
     pub(super) fn untouched_part(&self, range: Range<usize>) -> Range<usize> {
         let longest = self

@@ -99,6 +99,14 @@ impl Cache {
         &self.magazines[kind.owned_index()][class.index()]
     }
 
+    /// The free cells in all the magazines. The cache's thread must be the caller, or stopped.
+    pub fn owned_stock(&self) -> impl Iterator<Item = usize> {
+        self.magazines
+            .as_flattened()
+            .iter()
+            .flat_map(Magazine::cells)
+    }
+
     /// The name of the thread that has it.
     #[inline]
     pub fn owner(&self) -> Owner {

@@ -79,6 +79,11 @@ impl Magazine {
         }
     }
 
+    /// Its cells.
+    pub fn cells(&self) -> impl Iterator<Item = usize> {
+        self.slots[..self.len.get() as usize].iter().map(Cell::get)
+    }
+
     /// Leaks the cells.
     pub fn forget(&self) {
         self.len.set(0);

@@ -8,7 +8,6 @@ pub struct Module<'a>(&'a libc::dl_phdr_info);
 
 impl Module<'_> {
     /// The library's path; empty for the executable.
-    #[expect(dead_code)]
     pub fn path(&self) -> &[u8] {
         // SAFETY: the loader keeps a C string here for as long as the module is loaded.
         unsafe { CStr::from_ptr(self.0.dlpi_name) }.to_bytes()

@@ -1,0 +1,172 @@
+//! The answer of [`why_alive`](crate::why_alive), and its wording.
+
+use std::fmt;
+
+use super::symbol;
+use crate::heap::Kind;
+use crate::os::text::Text;
+
+/// Of a longer chain, this many links are shown at each end.
+const SHOWN_AT_EACH_END: usize = 8;
+
+/// An address, inverted so that it keeps nothing alive.
+#[derive(Clone, Copy)]
+pub struct Hidden(usize);
+
+impl Hidden {
+    #[inline(always)]
+    pub fn new(address: usize) -> Self {
+        Self(!address)
+    }
+
+    pub fn get(self) -> usize {
+        !self.0
+    }
+}
+
+/// Where a chain begins.
+#[derive(Clone, Copy)]
+#[expect(
+    clippy::large_enum_variant,
+    reason = "it is made while nothing may allocate"
+)]
+pub enum Anchor {
+    Stack {
+        thread: Text<64>,
+        is_callers: bool,
+    },
+    ThreadLocals(Text<64>),
+    Global {
+        /// Empty for the executable.
+        library: Text<512>,
+        /// The global's address in that file.
+        offset: usize,
+    },
+    Added,
+    Due,
+    Orphan,
+}
+
+/// One cell of a chain.
+#[derive(Clone, Copy)]
+pub struct Link {
+    /// The word that points to it: a root, or a part of the link before.
+    pub slot: Hidden,
+    pub start: Hidden,
+    pub size: usize,
+    pub kind: Kind,
+    /// The key, if it is a weak-map entry.
+    pub key: Option<Hidden>,
+}
+
+/// A root, and the objects and blocks that lead from it to an object. See
+/// [`why_alive`](crate::why_alive). It keeps none of them alive.
+///
+/// It displays as one line for the root and one for each step, without the middle of a long chain.
+/// The wording is for people, and may change. A global is named if binutils' `nm` is installed and
+/// the program has symbols.
+#[derive(Clone)]
+pub struct Chain {
+    anchor: Anchor,
+    first: Vec<Link>,
+    omitted: usize,
+    /// After a gap, the first of these is there only to give the second its offset.
+    last: Vec<Link>,
+}
+
+impl Chain {
+    pub(super) fn new(anchor: Anchor, mut links: impl ExactSizeIterator<Item = Link>) -> Self {
+        let omitted = Some(links.len().saturating_sub(2 * SHOWN_AT_EACH_END))
+            .filter(|&omitted| omitted > 1)
+            .unwrap_or(0);
+        let shown = if omitted == 0 {
+            links.len()
+        } else {
+            SHOWN_AT_EACH_END
+        };
+        Self {
+            anchor,
+            first: links.by_ref().take(shown).collect(),
+            omitted,
+            last: links.skip(omitted.saturating_sub(1)).collect(),
+        }
+    }
+
+    fn write_anchor(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let slot = self.first[0].slot.get();
+        match self.anchor {
+            Anchor::Stack { thread, is_callers } => {
+                let whose = if is_callers { " (the caller)" } else { "" };
+                write!(
+                    formatter,
+                    "the stack or registers of {thread}{whose}, at {slot:#x}"
+                )
+            }
+            Anchor::ThreadLocals(thread) => {
+                write!(formatter, "a thread-local of {thread}, at {slot:#x}")
+            }
+            Anchor::Global { library, offset } => {
+                let library = Some(library.to_string()).filter(|path| !path.is_empty());
+                match symbol::global_at(library.as_deref(), offset) {
+                    Some(name) => write!(formatter, "the global {name}")?,
+                    None => write!(formatter, "a global at offset {offset:#x}")?,
+                }
+                library.map_or(Ok(()), |path| write!(formatter, " in {path}"))
+            }
+            Anchor::Added => write!(formatter, "a Root or an added range, at {slot:#x}"),
+            Anchor::Due => {
+                formatter.write_str("the dead objects whose destructors have yet to run")
+            }
+            Anchor::Orphan => formatter.write_str(
+                "an orphan: an owned block that was leaked, or that unseen memory holds",
+            ),
+        }
+    }
+}
+
+impl fmt::Display for Link {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (start, size) = (self.start.get(), self.size);
+        write!(formatter, "{start:#x}, ")?;
+        match (self.kind, self.key) {
+            (_, Some(key)) => write!(
+                formatter,
+                "a weak entry whose key {:#x} is alive",
+                key.get()
+            ),
+            (Kind::Weak, None) => formatter.write_str("a cleared weak entry"),
+            (Kind::Droppable, _) => {
+                write!(formatter, "an object of {size} bytes with a destructor")
+            }
+            (Kind::Atomic, _) => write!(formatter, "a pointer-free object of {size} bytes"),
+            (Kind::Scanned, _) => write!(formatter, "an object of {size} bytes"),
+            _ => write!(formatter, "an owned block of {size} bytes"),
+        }
+    }
+}
+
+/// Writes a line for each link but the first.
+fn write_steps(links: &[Link], formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+    links.array_windows().try_for_each(|[from, to]| {
+        let offset = to.slot.get().wrapping_sub(from.start.get()).cast_signed();
+        write!(formatter, "\n  {offset:+} -> {to}")
+    })
+}
+
+impl fmt::Display for Chain {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.write_anchor(formatter)?;
+        write!(formatter, "\n  -> {}", self.first[0])?;
+        write_steps(&self.first, formatter)?;
+        if self.omitted > 0 {
+            write!(formatter, "\n  ... {} more ...", self.omitted)?;
+        }
+        write_steps(&self.last, formatter)
+    }
+}
+
+impl fmt::Debug for Chain {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, formatter)
+    }
+}

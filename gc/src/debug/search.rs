@@ -1,0 +1,251 @@
+//! A breadth-first walk of a stopped heap that remembers how it came to each cell. It follows the
+//! marker's rules, and leaves the marks alone.
+
+use std::io;
+use std::ops::Range;
+use std::sync::atomic::Ordering::Acquire;
+
+use super::scratch::{CellSet, List};
+use crate::collector::{Ephemeron, Failure, Origin, Roots};
+use crate::heap::{Cell, GRAIN, GROUP_CELLS, Heap, Kind};
+use crate::os::arch::{WORD, load_word};
+use crate::os::tasks::ThreadId;
+
+/// Weak-map entries whose keys start in the same stretch of this size wait on the same list.
+const WAITING_STRIDE: usize = GROUP_CELLS * GRAIN;
+
+/// Why a search could not be made.
+pub enum Obstacle {
+    World(Failure),
+    Memory(io::Error),
+}
+
+impl From<io::Error> for Obstacle {
+    fn from(error: io::Error) -> Self {
+        Self::Memory(error)
+    }
+}
+
+impl std::fmt::Display for Obstacle {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::World(failure) => failure.fmt(formatter),
+            Self::Memory(error) => write!(formatter, "no memory for the search: {error}"),
+        }
+    }
+}
+
+/// The first way that was found to a cell.
+#[derive(Clone, Copy)]
+pub struct Step {
+    /// An address in the cell.
+    pub address: usize,
+    /// The address of the word that leads to it, or 0 if the search began at the cell.
+    pub slot: usize,
+    /// The number of the step to the cell that holds that word, or its own if no cell does.
+    previous: usize,
+}
+
+/// A weak-map entry that was reached before its key.
+#[derive(Clone, Copy)]
+struct Waiter {
+    step: usize,
+    key: usize,
+    next: Option<usize>,
+}
+
+/// The state of a walk.
+pub struct Search<'a> {
+    heap: &'a Heap,
+    reached: CellSet,
+    steps: List<Step>,
+    /// The steps from this one on have yet to be followed.
+    followed: usize,
+    waiters: List<Waiter>,
+    first_waiters: List<Option<usize>>,
+    /// The addresses of the cell at which to stop.
+    goal: Range<usize>,
+    arrival: Option<usize>,
+}
+
+impl<'a> Search<'a> {
+    /// A walk that ends at the cell with the addresses `goal`, which may be none.
+    pub fn new(heap: &'a Heap, goal: Range<usize>) -> io::Result<Self> {
+        Ok(Self {
+            heap,
+            reached: CellSet::new(heap.tables.grown())?,
+            steps: List::new()?,
+            followed: 0,
+            waiters: List::new()?,
+            first_waiters: List::new()?,
+            goal,
+            arrival: None,
+        })
+    }
+
+    pub fn has_reached(&self, cell: Cell) -> bool {
+        self.reached.contains(cell)
+    }
+
+    pub fn has_arrived(&self) -> bool {
+        self.arrival.is_some()
+    }
+
+    /// The steps that led to the goal, last first.
+    pub fn way_back(&self) -> impl Iterator<Item = Step> {
+        let previous = |&step: &usize| Some(self.steps[step].previous).filter(|&to| to != step);
+        std::iter::successors(self.arrival, previous).map(|step| self.steps[step])
+    }
+
+    /// Begins at the cell, if any, that holds `address`. The root at `slot` is what keeps it.
+    pub fn begin_at(&mut self, address: usize, slot: usize) -> io::Result<()> {
+        self.reach(address, slot, self.steps.len())
+    }
+
+    fn reach(&mut self, address: usize, slot: usize, previous: usize) -> io::Result<()> {
+        let cell = self.heap.cell_at(address);
+        if cell.is_some_and(|cell| self.reached.insert(cell)) {
+            let step = self.steps.push(Step {
+                address,
+                slot,
+                previous,
+            })?;
+            if self.goal.contains(&address) {
+                self.arrival = Some(step);
+            }
+        }
+        Ok(())
+    }
+
+    /// Goes on until it arrives, or has nowhere left to go.
+    pub fn spread(&mut self) -> io::Result<()> {
+        while self.followed < self.steps.len() && !self.has_arrived() {
+            let step = self.followed;
+            self.followed += 1;
+            let cell = self.cell_of(step);
+            if cell.block.kind.is_scanned() {
+                words_of(cell).try_for_each(|(slot, word)| self.reach(word, slot, step))?;
+            } else if cell.block.kind == Kind::Weak {
+                self.follow_entry(step)?;
+            }
+            self.wake_waiters(cell.span().start)?;
+        }
+        Ok(())
+    }
+
+    fn cell_of(&self, step: usize) -> Cell {
+        let cell = self.heap.cell_at(self.steps[step].address);
+        cell.expect("nothing is freed while the world is stopped")
+    }
+
+    fn follow_entry(&mut self, step: usize) -> io::Result<()> {
+        let Some((key, slot)) = entry_in(self.heap, self.cell_of(step)) else {
+            return Ok(());
+        };
+        if self.has_reached(key) {
+            // SAFETY: the slot is in the heap.
+            return self.reach(unsafe { load_word(slot) }, slot, step);
+        }
+        let key = key.span().start;
+        let list = self.waiting_list(key);
+        while self.first_waiters.len() <= list {
+            self.first_waiters.push(None)?;
+        }
+        let next = self.first_waiters[list];
+        self.first_waiters[list] = Some(self.waiters.push(Waiter { step, key, next })?);
+        Ok(())
+    }
+
+    fn waiting_list(&self, key: usize) -> usize {
+        (key - self.heap.tables.reserved().start) / WAITING_STRIDE
+    }
+
+    fn wake_waiters(&mut self, key: usize) -> io::Result<()> {
+        let first = self.first_waiters.get(self.waiting_list(key));
+        let mut next = first.copied().flatten();
+        while let Some(waiter) = next.map(|index| self.waiters[index]) {
+            if waiter.key == key {
+                self.follow_entry(waiter.step)?;
+            }
+            next = waiter.next;
+        }
+        Ok(())
+    }
+}
+
+/// If `cell` is an ephemeron that has not been cleared: its key, and the address of its value's word.
+pub fn entry_in(heap: &Heap, cell: Cell) -> Option<(Cell, usize)> {
+    // SAFETY: it is an allocated cell of that kind.
+    let ephemeron =
+        (cell.block.kind == Kind::Weak).then(|| unsafe { Ephemeron::at(cell.span().start) })?;
+    ephemeron.edge(heap).map(|(key, value)| (key, value.start))
+}
+
+/// Every allocated cell of `kind`.
+pub fn cells_of(heap: &Heap, kind: Kind) -> impl Iterator<Item = Cell> {
+    heap.blocks_of(kind).flat_map(|block| {
+        heap.tables.cells(block, 0..block.cells(), |group, _| {
+            group.allocated.load(Acquire)
+        })
+    })
+}
+
+/// The address and the value of each word of `cell`.
+pub fn words_of(cell: Cell) -> impl Iterator<Item = (usize, usize)> {
+    // SAFETY: the heap is always mapped, and cells are aligned.
+    cell.span()
+        .step_by(WORD)
+        .map(|slot| (slot, unsafe { load_word(slot) }))
+}
+
+/// A word of the roots that points into the heap.
+#[derive(Clone, Copy)]
+pub struct RootWord<'a> {
+    pub origin: Origin<'a>,
+    /// Whether it is on a stack of the thread that stopped the world.
+    pub is_callers: bool,
+    pub slot: usize,
+    pub value: usize,
+}
+
+impl RootWord<'_> {
+    /// The last byte of the collected object that it points just past, and so keeps too.
+    pub fn object_before(self, heap: &Heap) -> Option<usize> {
+        let last = self.value.wrapping_sub(1);
+        let cell = heap.cell_at(last)?;
+        (cell.span().end == self.value && cell.block.kind.is_collected()).then_some(last)
+    }
+}
+
+/// Visits each of them.
+pub fn for_each_root(
+    heap: &Heap,
+    roots: &Roots<'_>,
+    mut visit: impl FnMut(RootWord<'_>) -> io::Result<()>,
+) -> Result<(), Obstacle> {
+    let (caller, grown) = (ThreadId::current(), heap.tables.grown());
+    let mut result = Ok(());
+    let stacks = roots.for_each(|mut origin, mut range| {
+        // A coroutine's stack is added whole, with the frames of this search on it.
+        if let (Origin::Added, Some(frame)) = (origin, roots.own_frame)
+            && range.contains(&frame)
+        {
+            (origin, range.start) = (Origin::Stack(caller), frame);
+        }
+        let is_callers = matches!(origin, Origin::Stack(thread) if thread == caller);
+        for slot in (range.start.div_ceil(WORD)..range.end / WORD).map(|index| index * WORD) {
+            // SAFETY: ranges of roots are readable.
+            let value = unsafe { load_word(slot) };
+            if result.is_ok() && (grown.start..=grown.end).contains(&value) {
+                result = visit(RootWord {
+                    origin,
+                    is_callers,
+                    slot,
+                    value,
+                });
+            }
+        }
+    });
+    stacks.map_err(|stack| Obstacle::World(Failure::Stack(stack)))?;
+    Ok(result?)
+}

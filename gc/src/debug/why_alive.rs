@@ -1,0 +1,212 @@
+//! Finding the most telling chain from a root to an object.
+
+use std::hint::black_box;
+use std::io;
+
+use super::chain::{Anchor, Chain, Hidden, Link};
+use super::scratch::{CellSet, List};
+use super::search::{
+    Obstacle, RootWord, Search, Step, cells_of, entry_in, for_each_root, words_of,
+};
+use crate::collector::{self, Origin, Roots};
+use crate::heap::{Cell, Heap, Kind};
+use crate::mutator::{Header, Owner};
+use crate::os::text::{self, Lossy, Text};
+use crate::runtime::{self, Runtime};
+
+/// Says what keeps the object or owned block that has a byte at `address`: a root, and each step
+/// from there. Returns `None` if nothing does, or if nothing is allocated there.
+///
+/// Of several chains it gives the shortest from the most lasting kind of root: globals,
+/// thread-locals and added ranges come before stacks. The caller usually has the address on its own
+/// stack, so that is the answer only if there is no other.
+///
+/// It stops the other threads while it searches, and does not collect. If they cannot be stopped, it
+/// says why on standard error and returns `None`.
+///
+/// ```
+/// use besom::Gc;
+/// use std::sync::Mutex;
+///
+/// static CACHE: Mutex<Vec<Gc<u64>>> = Mutex::new(Vec::new());
+///
+/// let number = Gc::new(7);
+/// CACHE.lock().unwrap().push(number);
+/// let chain = besom::why_alive(Gc::as_ptr(&number).addr()).unwrap();
+/// assert!(chain.to_string().contains("global"), "{chain}");
+/// ```
+pub fn why_alive(address: usize) -> Option<Chain> {
+    // The frames from here to the stop are scanned too.
+    let address = black_box(Hidden::new(address));
+    let runtime = runtime::get();
+    let outcome = collector::inspect(runtime, |roots| explain(runtime, roots, address.get()));
+    match outcome.map_err(Obstacle::World).flatten() {
+        Ok(found) => found.map(|(anchor, links)| Chain::new(anchor, links.iter().rev().copied())),
+        Err(obstacle) => {
+            text::say(format_args!(
+                "cannot say why an object is alive: {obstacle}"
+            ));
+            None
+        }
+    }
+}
+
+/// The roots, in the order in which they are tried.
+#[derive(Clone, Copy)]
+enum Round {
+    /// Globals, thread-locals and added ranges.
+    Lasting,
+    Stacks,
+    Due,
+    /// Any root, for the object that it points just past. Most such roots mean the next object.
+    PastTheEnd,
+}
+
+impl Round {
+    /// The address that `root` keeps in this round.
+    fn pick(self, heap: &Heap, root: RootWord<'_>) -> Option<usize> {
+        match (self, root.origin) {
+            (Self::Lasting, Origin::Globals(_) | Origin::ThreadLocals(_) | Origin::Added)
+            | (Self::Stacks, Origin::Stack(_))
+            | (Self::Due, Origin::Due) => Some(root.value),
+            (Self::PastTheEnd, _) => root.object_before(heap),
+            _ => None,
+        }
+    }
+}
+
+/// The root and the links, last first. The world is stopped.
+#[inline(never)]
+fn explain(
+    runtime: &Runtime,
+    roots: &Roots<'_>,
+    address: usize,
+) -> Result<Option<(Anchor, List<Link>)>, Obstacle> {
+    let heap = &runtime.heap;
+    let is_handed_out = |cell: &Cell| {
+        let start = cell.span().start;
+        !runtime.caches.iter().any(|cache| {
+            cache
+                .runs()
+                .iter()
+                .any(|run| run.remainder().contains(&start))
+                || cache.owned_stock().any(|free| free == start)
+        })
+    };
+    let Some(target) = heap.cell_at(address).filter(is_handed_out) else {
+        return Ok(None);
+    };
+    let goal = target.span();
+    let mut search = Search::new(heap, goal.clone())?;
+    let mut callers_copy = None;
+    for round in [Round::Lasting, Round::Stacks, Round::Due, Round::PastTheEnd] {
+        for_each_root(heap, roots, |root| match round.pick(heap, root) {
+            Some(kept) if root.is_callers && goal.contains(&kept) => {
+                callers_copy.get_or_insert((kept, root.slot));
+                Ok(())
+            }
+            // Nor does the caller's copy count for the object before.
+            Some(_) if root.is_callers && goal.contains(&root.value) => Ok(()),
+            Some(kept) => search.begin_at(kept, root.slot),
+            None => Ok(()),
+        })?;
+        search.spread()?;
+    }
+    if !search.has_arrived() {
+        spread_from_orphans(heap, &mut search, callers_copy.map(|_| target))?;
+    }
+    if let Some((kept, slot)) = callers_copy {
+        search.begin_at(kept, slot)?;
+    }
+    let Some(first) = search.way_back().last() else {
+        return Ok(None);
+    };
+    let mut links = List::new()?;
+    for step in search.way_back() {
+        links.push(link_for(heap, step))?;
+    }
+    Ok(Some((anchor_at(heap, roots, first.slot)?, links)))
+}
+
+/// Goes on from the owned cells that no root reaches and no dying object claims. What `held` reaches
+/// has an owner too: the caller.
+fn spread_from_orphans(heap: &Heap, search: &mut Search<'_>, held: Option<Cell>) -> io::Result<()> {
+    let owned_targets = |cell: Cell| {
+        let words = cell.block.kind.is_scanned().then(|| words_of(cell));
+        let targets = words
+            .into_iter()
+            .flatten()
+            .filter_map(|(_, word)| heap.cell_at(word));
+        targets.filter(|target| target.block.kind == Kind::OwnedScanned)
+    };
+    let (mut claimed, mut pending) = (CellSet::new(heap.tables.grown())?, List::new()?);
+    let will_be_dropped = |cell: &Cell| {
+        // SAFETY: it is an allocated, droppable cell.
+        let owner = unsafe { Header::of(cell.span().start) }.owner();
+        owner.is_some_and(|owner| owner == Owner::ANY || owner.cache().is_some())
+    };
+    let mut claimants = cells_of(heap, Kind::Droppable)
+        .filter(will_be_dropped)
+        .chain(held);
+    while let Some(cell) = pending.pop().or_else(|| claimants.next()) {
+        if !search.has_reached(cell) && claimed.insert(cell) {
+            owned_targets(cell).try_for_each(|target| pending.push(target).map(drop))?;
+        }
+    }
+
+    // An orphan that another points to is only a part of what was lost, so it is tried later.
+    let orphans = || cells_of(heap, Kind::OwnedScanned).filter(|&cell| !claimed.contains(cell));
+    let mut parts = CellSet::new(heap.tables.grown())?;
+    for part in orphans()
+        .filter(|&cell| !search.has_reached(cell))
+        .flat_map(owned_targets)
+    {
+        parts.insert(part);
+    }
+    for are_parts in [false, true] {
+        orphans()
+            .filter(|&cell| parts.contains(cell) == are_parts)
+            .try_for_each(|cell| search.begin_at(cell.span().start, 0))?;
+        search.spread()?;
+    }
+    Ok(())
+}
+
+fn link_for(heap: &Heap, step: Step) -> Link {
+    let cell = heap.cell_at(step.address);
+    let cell = cell.expect("nothing is freed while the world is stopped");
+    Link {
+        slot: Hidden::new(step.slot),
+        start: Hidden::new(cell.span().start),
+        size: cell.block.cell_size,
+        kind: cell.block.kind,
+        key: entry_in(heap, cell).map(|(key, _)| Hidden::new(key.span().start)),
+    }
+}
+
+/// Whose the root at `slot` is.
+fn anchor_at(heap: &Heap, roots: &Roots<'_>, slot: usize) -> Result<Anchor, Obstacle> {
+    let mut anchor = Anchor::Orphan;
+    for_each_root(heap, roots, |root| {
+        // A thread's thread-locals may lie at the top of its stack. They come after it.
+        if root.slot == slot {
+            anchor = match root.origin {
+                Origin::Stack(thread) => Anchor::Stack {
+                    thread: Text::new(format_args!("{thread}")),
+                    is_callers: root.is_callers,
+                },
+                Origin::ThreadLocals(thread) => {
+                    Anchor::ThreadLocals(Text::new(format_args!("{thread}")))
+                }
+                Origin::Globals(module) => Anchor::Global {
+                    library: Text::new(format_args!("{}", Lossy(module.path()))),
+                    offset: slot - module.base(),
+                },
+                Origin::Added => Anchor::Added,
+                Origin::Due => Anchor::Due,
+            };
+        }
+        Ok(())
+    })?;
+    Ok(anchor)
+}
