@@ -23,6 +23,9 @@ const MAX_THREADS: usize = 1 << 16;
 /// How often a thread that has not answered is checked for having ended.
 const POLL: Duration = Duration::from_micros(200);
 
+/// How often a list that lacks some thread is read again. Each time, a thread must have just ended.
+const LIST_RETRIES: usize = 1000;
+
 // The steps of a slot, which its state holds beside the number of the stop.
 const ASKED: u32 = 1;
 const ANSWERING: u32 = 2;
@@ -165,15 +168,23 @@ impl World {
         }
         signal::install(answer);
         let deadline = Instant::now() + patience;
+        let (mut retries, mut backoff) = (LIST_RETRIES, Backoff::default());
         // A running thread may start another, so the list is only complete once all on it have stopped.
         loop {
             let known = stopped.asked;
             let mut result = Ok(());
-            list.for_each_other(|thread| result = result.and_then(|()| stopped.ask(thread, known)))
+            let is_whole = list
+                .for_each_other(|thread| result = result.and_then(|()| stopped.ask(thread, known)))
                 .map_err(StopError::NoList)?;
             result?;
             if stopped.asked == known {
-                return Ok(stopped);
+                if is_whole {
+                    return Ok(stopped);
+                }
+                retries = retries
+                    .checked_sub(1)
+                    .ok_or(StopError::NoList(libc::ESRCH))?;
+                backoff.wait();
             }
             (known..stopped.asked).try_for_each(|index| stopped.await_answer(index, deadline))?;
         }

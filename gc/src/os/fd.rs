@@ -55,10 +55,13 @@ impl Drop for KeptFd {
     }
 }
 
-fn file_of(number: i32) -> Option<(u64, u64)> {
+/// What the kernel says of the file that a descriptor names.
+pub fn status_of(number: i32) -> Option<libc::stat> {
     let mut status = MaybeUninit::<libc::stat>::uninit();
     // SAFETY: the buffer is read only if `fstat` has filled it.
-    let status =
-        unsafe { (libc::fstat(number, status.as_mut_ptr()) == 0).then(|| status.assume_init()) }?;
-    Some((status.st_dev, status.st_ino))
+    unsafe { (libc::fstat(number, status.as_mut_ptr()) == 0).then(|| status.assume_init()) }
+}
+
+fn file_of(number: i32) -> Option<(u64, u64)> {
+    status_of(number).map(|status| (status.st_dev, status.st_ino))
 }

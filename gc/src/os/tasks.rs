@@ -4,7 +4,7 @@ use std::ffi::CStr;
 use std::fmt;
 
 use super::errno;
-use super::fd::KeptFd;
+use super::fd::{self, KeptFd};
 use super::text::{Lossy, Text};
 
 /// The kernel's number for a thread.
@@ -88,12 +88,20 @@ impl ThreadList {
             .ok_or(libc::EBADF)
     }
 
-    /// Visits every thread but the caller. The error is an `errno`.
-    pub fn for_each_other(&mut self, mut visit: impl FnMut(ThreadId)) -> Result<(), i32> {
+    /// Visits the threads other than the caller, and returns whether the list had the caller and as
+    /// many threads as there were at the start: when one ends meanwhile, the kernel loses its place
+    /// and skips others. The error is an `errno`.
+    pub fn for_each_other(&mut self, mut visit: impl FnMut(ThreadId)) -> Result<bool, i32> {
         // Offsets in the kernel's `linux_dirent64`.
         const LENGTH: usize = 16;
         const NAME: usize = 19;
         let directory = self.open()?;
+        // The directory has two links of its own, and one for each thread.
+        let mut unlisted = fd::status_of(directory)
+            .ok_or_else(errno)?
+            .st_nlink
+            .cast_signed()
+            - 2;
         let (caller, mut saw_caller) = (ThreadId::current(), false);
         let mut buffer = [0u8; 1024];
         // SAFETY: the descriptor is ours.
@@ -110,15 +118,18 @@ impl ThreadList {
             };
             let mut entries = &buffer[..usize::try_from(read).map_err(|_| errno())?];
             if entries.is_empty() {
-                // A list without the caller was cut short, or is another PID namespace's.
-                return if saw_caller { Ok(()) } else { Err(libc::ESRCH) };
+                // Another PID namespace's list never has the caller.
+                return Ok(unlisted <= 0 && saw_caller);
             }
             while !entries.is_empty() {
                 let name = CStr::from_bytes_until_nul(&entries[NAME..]).unwrap_or_default();
-                match name.to_str().unwrap_or_default().parse().map(ThreadId) {
-                    Ok(thread) if thread == caller => saw_caller = true,
-                    Ok(thread) => visit(thread),
-                    Err(_) => {}
+                if let Ok(thread) = name.to_str().unwrap_or_default().parse().map(ThreadId) {
+                    unlisted -= 1;
+                    if thread == caller {
+                        saw_caller = true;
+                    } else {
+                        visit(thread);
+                    }
                 }
                 entries =
                     &entries[u16::from_ne_bytes([entries[LENGTH], entries[LENGTH + 1]]).into()..];
