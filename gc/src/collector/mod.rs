@@ -58,8 +58,11 @@ impl Collector {
     /// For a heap of this size.
     pub fn new(reservation: &mut Reservation, heap_bytes: usize) -> Self {
         let claim_stack = Stack::new(reservation, heap_bytes / 1024);
+        let mut threads = ThreadList::default();
+        // By the first collection, garbage may hold every descriptor. A failure shows at a stop.
+        let _ = threads.open();
         Self {
-            threads: ThreadList::default(),
+            threads,
             tracker: None,
             claim_stack,
             last_resume: None,
