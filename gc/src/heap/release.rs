@@ -29,6 +29,17 @@ impl Space {
         }
     }
 
+    /// Gives back as much idle memory as it takes for what is resident, and `added` more, to fit in `limit`.
+    pub(super) fn shed_idle_memory(&mut self, added: usize, limit: usize) {
+        let surplus = |space: &Self| (space.tables.residency.bytes() + added).saturating_sub(limit);
+        while surplus(self) > 0 {
+            let wanted = surplus(self);
+            if self.release(wanted) == 0 && !self.dissolve_spares(wanted.div_ceil(GRANULE)) {
+                break;
+            }
+        }
+    }
+
     /// Gives back about `wanted` bytes from inside free blocks, and returns how many it found.
     pub(super) fn release(&mut self, wanted: usize) -> usize {
         let (tables, mut released) = (self.tables, 0);

@@ -64,6 +64,12 @@ impl Residency {
         longest.map_or(range.end..range.end, |granules| self.addresses(granules))
     }
 
+    /// How many bytes of the granules that lie wholly in `range` are not resident.
+    pub(super) fn absent_bytes(&self, range: Range<usize>) -> usize {
+        let absent = self.resident.stretches(self.within(range), false);
+        absent.map(|granules| granules.len() * GRANULE).sum()
+    }
+
     /// Notes that `range`, and the tags around it, may be written. Returns the bytes that this adds.
     pub(super) fn touch(&self, range: Range<usize>) -> usize {
         let reach = overlap(

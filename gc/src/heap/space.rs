@@ -143,9 +143,10 @@ impl Space {
         if let Some(record) = self.ready[kind as usize][class.index()].pop_front() {
             return Some(record.block());
         }
-        (self.used_bytes() + SLAB_BYTES <= limit)
-            .then(|| self.empty_slab(kind, class))?
-            .map(Record::block)
+        let record =
+            (self.used_bytes() + SLAB_BYTES <= limit).then(|| self.empty_slab(kind, class))??;
+        self.shed_idle_memory(0, limit);
+        Some(record.block())
     }
 
     /// A slab with no cell allocated.
@@ -176,6 +177,7 @@ impl Space {
         let start = self.place(layout, kind.is_collected() && size >= WARY_SIZE)?;
         let block = Block::large(start, kind, size);
         let untouched = self.tables.residency.untouched_part(block.span());
+        self.shed_idle_memory(self.tables.residency.absent_bytes(block.span()), limit);
         self.enrol(block);
         if kind.is_collected() && self.tables.era().stage >= Stage::Black {
             self.tables.blacken(block, 0..1);
