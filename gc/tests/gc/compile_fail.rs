@@ -1,0 +1,166 @@
+//! Unsound programs are refused by the compiler.
+//!
+//! Each case gives a sound program beside the unsound one, which shows that the error has the
+//! intended cause.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output, Stdio};
+use std::{env, fs};
+
+use crate::harness::Case;
+
+pub fn cases() -> Vec<Case> {
+    vec![
+        case!(borrow_of_a_local_in_an_object),
+        case!(borrow_of_a_local_in_a_slice),
+        case!(borrow_of_a_local_in_a_closure),
+        case!(borrow_that_outlives_its_handle),
+        case!(sending_a_handle_to_a_cell),
+        case!(sending_a_weak_to_a_cell),
+        case!(sending_a_handle_to_a_value_that_is_only_sync),
+        case!(sharing_a_handle_to_a_cell),
+        case!(sending_a_destructor_guard),
+        case!(new_shared_of_an_rc),
+        case!(unsize_to_an_unrelated_type),
+    ]
+}
+
+/// The latest build of the library, which Cargo keeps beside this program.
+fn library(directory: &Path) -> PathBuf {
+    let files = fs::read_dir(directory).unwrap().map(Result::unwrap);
+    let builds = files.filter(|file| {
+        let name = file.file_name().to_string_lossy().into_owned();
+        name.starts_with("libbesom-") && name.ends_with(".rlib")
+    });
+    builds
+        .max_by_key(|file| file.metadata().unwrap().modified().unwrap())
+        .unwrap()
+        .path()
+}
+
+fn compile(body: &str) -> Output {
+    let program = env::current_exe().unwrap();
+    let directory = program.parent().unwrap();
+    let output =
+        Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("{}.rmeta", std::process::id()));
+    let mut compiler = Command::new(env::var_os("RUSTC").unwrap_or("rustc".into()))
+        .args([
+            "-",
+            "--edition=2024",
+            "--emit=metadata",
+            "--cap-lints=allow",
+        ])
+        .arg(format!("--extern=besom={}", library(directory).display()))
+        .arg(format!("-Ldependency={}", directory.display()))
+        .arg("-o")
+        .arg(&output)
+        .stdin(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let source = format!(
+        "use besom::*;
+         use std::{{cell::Cell, rc::Rc, sync::*}};
+         fn send(_: impl Send) {{}}
+         fn main() {{ {body} }}"
+    );
+    compiler
+        .stdin
+        .take()
+        .unwrap()
+        .write_all(source.as_bytes())
+        .unwrap();
+    let result = compiler.wait_with_output().unwrap();
+    _ = fs::remove_file(output);
+    result
+}
+
+/// Checks that `template` compiles with `sound` in place of its `$`, and fails with `unsound`.
+fn check(template: &str, sound: &str, unsound: &str, error: &str) {
+    let accepted = compile(&template.replace('$', sound));
+    assert!(
+        accepted.status.success(),
+        "{}",
+        String::from_utf8_lossy(&accepted.stderr)
+    );
+    let refused = String::from_utf8(compile(&template.replace('$', unsound)).stderr).unwrap();
+    assert!(
+        refused.contains(&format!("error[{error}]")),
+        "no {error} in: {refused}"
+    );
+}
+
+fn borrow_of_a_local_in_an_object() {
+    check("let local = 1; Gc::new($);", "local", "&local", "E0597");
+}
+
+fn borrow_of_a_local_in_a_slice() {
+    check(
+        "let local = 1; Gc::<[_]>::from(vec![$]);",
+        "local",
+        "&local",
+        "E0597",
+    );
+}
+
+fn borrow_of_a_local_in_a_closure() {
+    check(
+        "let local = 1; Gc::new($ || local + 1);",
+        "move",
+        "",
+        "E0373",
+    );
+}
+
+fn borrow_that_outlives_its_handle() {
+    check(
+        "let value = { let gc = Gc::new(1); $ }; send(value);",
+        "*gc",
+        "&*gc",
+        "E0597",
+    );
+}
+
+fn sending_a_handle_to_a_cell() {
+    check("send(Gc::new($::new(1u8)));", "Mutex", "Cell", "E0277");
+}
+
+fn sending_a_weak_to_a_cell() {
+    check(
+        "send(Gc::downgrade(&Gc::new($::new(1u8))));",
+        "Mutex",
+        "Cell",
+        "E0277",
+    );
+}
+
+fn sending_a_handle_to_a_value_that_is_only_sync() {
+    check(
+        "send(Gc::new(None::<$>));",
+        "u8",
+        "MutexGuard<'static, u8>",
+        "E0277",
+    );
+}
+
+fn sharing_a_handle_to_a_cell() {
+    check("send(&Gc::new($::new(1u8)));", "Mutex", "Cell", "E0277");
+}
+
+fn sending_a_destructor_guard() {
+    check("$(defer_destructors());", "drop", "send", "E0277");
+}
+
+fn new_shared_of_an_rc() {
+    check("Gc::new_shared($::new(1));", "Arc", "Rc", "E0277");
+}
+
+fn unsize_to_an_unrelated_type() {
+    check(
+        "unsize!(Gc::new($) => [u8]);",
+        "[1u8]",
+        "vec![1u8]",
+        "E0308",
+    );
+}

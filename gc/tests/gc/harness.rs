@@ -1,0 +1,194 @@
+//! Runs each case in a child process, with its own environment and a time limit.
+//!
+//! A case passes if it exits with 0 and writes nothing on standard error, unless it says otherwise.
+//! So a skipped collection, or a failed assertion in a destructor, fails it too. To run a case
+//! directly, under a debugger for instance, set `GC_TEST_CASE` to its name.
+
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::process::{Command, ExitCode, ExitStatus, Output, Stdio};
+use std::sync::mpsc;
+use std::time::Duration;
+use std::{env, thread};
+
+use libtest_mimic::{Arguments, Failed, Trial};
+
+use crate::support::{leaving_no_trace, os};
+
+const CASE_VARIABLE: &str = "GC_TEST_CASE";
+
+/// A case named after its module and function.
+macro_rules! case {
+    ($body:ident) => {
+        $crate::harness::Case::new(module_path!(), stringify!($body), $body)
+    };
+}
+
+#[derive(Clone)]
+pub struct Case {
+    name: String,
+    body: fn(),
+    variables: Vec<(&'static str, &'static str)>,
+    before_exec: Option<fn()>,
+    time_limit: Duration,
+    status: ExitStatus,
+    messages: Vec<&'static str>,
+}
+
+impl Case {
+    pub fn new(module: &str, name: &str, body: fn()) -> Self {
+        let module = module.rsplit("::").next().unwrap();
+        Self {
+            name: format!("{module}::{name}"),
+            body,
+            variables: Vec::new(),
+            before_exec: None,
+            time_limit: Duration::from_secs(120),
+            status: ExitStatus::default(),
+            messages: Vec::new(),
+        }
+    }
+
+    /// Tells this case from others with the same body.
+    pub fn variant(mut self, name: &str) -> Self {
+        self.name = format!("{}::{name}", self.name);
+        self
+    }
+
+    pub fn env(mut self, name: &'static str, value: &'static str) -> Self {
+        self.variables.push((name, value));
+        self
+    }
+
+    /// Sets a pause target that no collection fits in.
+    pub fn concurrent(self) -> Self {
+        self.env("BESOM_PAUSE_TARGET", "1us")
+    }
+
+    /// Has `restrict`, which must not allocate, called in the child before the program starts.
+    pub fn before_exec(mut self, restrict: fn()) -> Self {
+        self.before_exec = Some(restrict);
+        self
+    }
+
+    pub fn extra_time(mut self, time: Duration) -> Self {
+        self.time_limit += time;
+        self
+    }
+
+    pub fn exits_with(mut self, code: i32) -> Self {
+        self.status = ExitStatus::from_raw(code << 8);
+        self
+    }
+
+    pub fn aborts(mut self) -> Self {
+        self.status = ExitStatus::from_raw(libc::SIGABRT);
+        self
+    }
+
+    /// Expects `message` on standard error.
+    pub fn prints(mut self, message: &'static str) -> Self {
+        self.messages.push(message);
+        self
+    }
+
+    fn command(&self) -> Command {
+        let mut command = Command::new(env::current_exe().unwrap());
+        for (name, _) in env::vars_os() {
+            if name.as_encoded_bytes().starts_with(b"BESOM_") {
+                command.env_remove(name);
+            }
+        }
+        command.envs(self.variables.iter().copied());
+        command.env(CASE_VARIABLE, &self.name);
+        // A backtrace takes tens of megabytes, which would upset the cases that panic on purpose.
+        command.env_remove("RUST_BACKTRACE");
+        command
+            .stdin(Stdio::null())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
+        let restrict = self.before_exec;
+        let prepare = move || {
+            os::die_with_parent();
+            restrict.inspect(|restrict| restrict());
+            Ok(())
+        };
+        // SAFETY: `prepare` only makes system calls.
+        unsafe { command.pre_exec(prepare) };
+        command
+    }
+
+    fn run_in_child(&self) -> Result<(), Failed> {
+        let child = self.command().spawn()?;
+        let id = child.id();
+        let (sender, finished) = mpsc::channel();
+        thread::spawn(move || sender.send(child.wait_with_output()));
+        let (output, fault) = match finished.recv_timeout(self.time_limit) {
+            Ok(output) => {
+                let output = output?;
+                let fault = self.fault_in(&output);
+                (output, fault)
+            }
+            Err(_) => {
+                os::kill(id);
+                (
+                    finished.recv()??,
+                    Some(format!("still running after {:?}", self.time_limit)),
+                )
+            }
+        };
+        let Some(fault) = fault else { return Ok(()) };
+        let printed = [output.stdout, output.stderr].concat();
+        let printed = String::from_utf8_lossy(&printed);
+        Err(format!("{fault}, with variables {:?}\n{printed}", self.variables).into())
+    }
+
+    fn fault_in(&self, output: &Output) -> Option<String> {
+        let errors = String::from_utf8_lossy(&output.stderr);
+        let ending = |status: ExitStatus| (status.code(), status.signal());
+        if ending(output.status) != ending(self.status) {
+            return Some(format!("ended with {}, not {}", output.status, self.status));
+        }
+        if self.messages.is_empty() && !errors.is_empty() {
+            return Some("wrote on standard error".into());
+        }
+        let missing = self
+            .messages
+            .iter()
+            .find(|message| !errors.contains(**message));
+        missing.map(|message| format!("did not print {message:?}"))
+    }
+}
+
+/// Each case twice: with the world stopped, and with concurrent marking.
+pub fn in_both_modes(cases: Vec<Case>) -> Vec<Case> {
+    let both = |case: Case| {
+        [
+            case.clone()
+                .variant("stopped")
+                .env("BESOM_PAUSE_TARGET", "off"),
+            case.variant("concurrent").concurrent(),
+        ]
+    };
+    cases.into_iter().flat_map(both).collect()
+}
+
+pub fn main(cases: fn() -> Vec<Case>) -> ExitCode {
+    if let Ok(name) = env::var(CASE_VARIABLE) {
+        // Stale pointers to the list would keep whatever takes its place in the heap.
+        let find = || {
+            cases()
+                .into_iter()
+                .find(|case| case.name == name)
+                .map(|case| case.body)
+        };
+        let body = leaving_no_trace(find).unwrap_or_else(|| panic!("no case is named {name}"));
+        body();
+        return ExitCode::SUCCESS;
+    }
+    let trial = |case: Case| Trial::test(case.name.clone(), move || case.run_in_child());
+    libtest_mimic::run(
+        &Arguments::from_args(),
+        cases().into_iter().map(trial).collect(),
+    )
+    .exit_code()
+}

@@ -1,0 +1,65 @@
+//! Tests of the collector through its public API.
+//!
+//! A process has one heap, and its main thread is unlike the others, so each case runs on the main
+//! thread of a process of its own. See [`harness`].
+
+#[macro_use]
+mod harness;
+
+mod api;
+mod borrows;
+mod compile_fail;
+mod concurrent;
+mod coroutines;
+mod destructors;
+mod footprint;
+mod freed;
+mod holders;
+mod layouts;
+mod libraries;
+mod limits;
+mod lookup;
+mod model;
+mod process;
+mod registers;
+mod roots;
+mod settings;
+mod shapes;
+mod signals;
+mod statistics;
+mod support;
+mod threads;
+mod weak;
+
+use harness::in_both_modes;
+
+fn main() -> std::process::ExitCode {
+    harness::main(|| {
+        [
+            model::cases(),
+            in_both_modes(signals::cases()),
+            in_both_modes(shapes::cases()),
+            footprint::cases(),
+            in_both_modes(limits::cases()),
+            api::cases(),
+            in_both_modes(borrows::cases()),
+            compile_fail::cases(),
+            concurrent::cases(),
+            in_both_modes(coroutines::cases()),
+            in_both_modes(destructors::cases()),
+            in_both_modes(freed::cases()),
+            in_both_modes(holders::cases()),
+            in_both_modes(layouts::cases()),
+            in_both_modes(libraries::cases()),
+            in_both_modes(lookup::cases()),
+            in_both_modes(process::cases()),
+            in_both_modes(registers::cases()),
+            in_both_modes(roots::cases()),
+            settings::cases(),
+            statistics::cases(),
+            in_both_modes(threads::cases()),
+            in_both_modes(weak::cases()),
+        ]
+        .concat()
+    })
+}

@@ -1,0 +1,285 @@
+//! Several threads build, share, rewire and drop random graphs, under stress.
+//!
+//! Each edge records which node it should lead to, and each node's contents follow from its number,
+//! so an object that is freed or overwritten while reachable shows at the next walk.
+//!
+//! `MODEL_SECONDS=3600` goes on with further seeds for an hour, and `MODEL_SEED` sets the first.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+use std::{env, thread};
+
+use besom::{Gc, Weak, WeakMap};
+use fastrand::Rng;
+
+use crate::harness::Case;
+use crate::support::{Tally, across_collections, collect};
+
+const THREADS: u64 = 3;
+/// How many collections, and how many walks of the graph, each seed runs for at least.
+const COLLECTIONS: u64 = 60;
+const STEPS_BETWEEN_WALKS: usize = 200;
+const SLOTS: usize = 24;
+
+pub fn cases() -> Vec<Case> {
+    let case = case!(random_graphs)
+        .env("BESOM_STRESS", "200")
+        .extra_time(duration());
+    vec![
+        case.clone()
+            .variant("stopped")
+            .env("BESOM_PAUSE_TARGET", "off"),
+        case.variant("concurrent").concurrent(),
+    ]
+}
+
+fn number_from(variable: &str) -> u64 {
+    let parse = |text: String| {
+        text.parse()
+            .unwrap_or_else(|_| panic!("{variable} is not a number"))
+    };
+    env::var(variable).map_or(0, parse)
+}
+
+fn duration() -> Duration {
+    Duration::from_secs(number_from("MODEL_SECONDS"))
+}
+
+static MADE: Tally = Tally::new();
+static DROPPED: Tally = Tally::new();
+
+/// The words that belong to node `id`. One node in 64 has too many for a slab.
+fn payload(id: usize) -> impl Iterator<Item = u64> {
+    let mut random = Rng::with_seed(id as u64);
+    let length = random.usize(..if id.is_multiple_of(64) { 3000 } else { 24 });
+    (0..length).map(move |_| random.u64(..))
+}
+
+#[derive(Clone, Copy)]
+struct Edge {
+    id: usize,
+    node: Gc<Node>,
+}
+
+/// The ways in which one node holds another.
+enum Link {
+    Direct(Edge),
+    Boxed(Box<Edge>),
+    Counted(Arc<Edge>),
+    Plain(Gc<Edge>),
+    Slice(Gc<[Edge]>),
+    Table(HashMap<u8, Edge>),
+    Closure(Box<dyn Fn() -> Edge + Send + Sync>),
+    Weak(usize, Weak<Node>),
+}
+
+impl Link {
+    fn new(edge: Edge, random: &mut Rng) -> Self {
+        match random.u8(..8) {
+            0 => Self::Direct(edge),
+            1 => Self::Boxed(Box::new(edge)),
+            2 => Self::Counted(Arc::new(edge)),
+            3 => Self::Plain(Gc::new(edge)),
+            4 => Self::Slice(vec![edge; random.usize(1..40)].into()),
+            5 => Self::Table(HashMap::from([(0, edge)])),
+            6 => Self::Closure(Box::new(move || edge)),
+            _ => Self::Weak(edge.id, Gc::downgrade(&edge.node)),
+        }
+    }
+
+    fn follow(&self) -> Option<Edge> {
+        Some(match self {
+            Self::Direct(edge) => *edge,
+            Self::Boxed(edge) => **edge,
+            Self::Counted(edge) => **edge,
+            Self::Plain(edge) => **edge,
+            Self::Slice(edges) => edges[edges.len() - 1],
+            Self::Table(edges) => edges[&0],
+            Self::Closure(edge) => edge(),
+            Self::Weak(id, weak) => Edge {
+                id: *id,
+                node: weak.upgrade()?,
+            },
+        })
+    }
+}
+
+struct Node {
+    id: usize,
+    owned: Vec<u64>,
+    collected: Gc<[u64]>,
+    name: Gc<str>,
+    links: Mutex<Vec<Link>>,
+    dropped: AtomicBool,
+}
+
+impl Node {
+    fn check(&self, id: usize) {
+        assert_eq!(self.id, id, "an edge leads to the wrong node");
+        assert!(!self.dropped.load(SeqCst), "node {id} was dropped");
+        assert!(
+            payload(id).eq(self.owned.iter().copied()),
+            "node {id} lost its owned block"
+        );
+        assert!(*self.collected == *self.owned, "node {id} lost its slice");
+        assert_eq!(self.name.parse(), Ok(id));
+    }
+}
+
+impl Drop for Node {
+    fn drop(&mut self) {
+        self.check(self.id);
+        self.dropped.store(true, SeqCst);
+        DROPPED.add();
+    }
+}
+
+impl Edge {
+    fn to_new_node() -> Self {
+        let id = MADE.add();
+        let node = Gc::new_shared(Node {
+            id,
+            owned: payload(id).collect(),
+            collected: payload(id).collect(),
+            name: id.to_string().into(),
+            links: Mutex::default(),
+            dropped: AtomicBool::new(false),
+        });
+        Self { id, node }
+    }
+
+    fn successors(self) -> Vec<Edge> {
+        self.node.check(self.id);
+        self.node
+            .links
+            .lock()
+            .unwrap()
+            .iter()
+            .filter_map(Link::follow)
+            .collect()
+    }
+}
+
+/// Where threads leave nodes for each other.
+type Exchange = Mutex<[Option<Edge>; SLOTS]>;
+
+struct Worker<'a> {
+    random: Rng,
+    roots: [Option<Edge>; SLOTS],
+    /// For some nodes, an edge that only this map holds.
+    notes: WeakMap<Node, Edge>,
+    noted: HashSet<usize>,
+    exchange: &'a Exchange,
+}
+
+impl Worker<'_> {
+    fn slot(&mut self) -> &mut Option<Edge> {
+        &mut self.roots[self.random.usize(..SLOTS)]
+    }
+
+    fn pick(&mut self) -> Edge {
+        *self.slot().get_or_insert_with(Edge::to_new_node)
+    }
+
+    fn attach(&mut self, link: Link) {
+        let from = self.pick();
+        let mut links = from.node.links.lock().unwrap();
+        match links.get_mut(self.random.usize(..4)) {
+            Some(old) => *old = link,
+            None => links.push(link),
+        }
+    }
+
+    fn step(&mut self) {
+        let edge = self.pick();
+        match self.random.u8(..100) {
+            0..20 => *self.slot() = Some(Edge::to_new_node()),
+            20..50 => {
+                let link = Link::new(edge, &mut self.random);
+                self.attach(link);
+            }
+            50..65 => {
+                // The only link to a node may be on its way from one holder to another.
+                let link = edge.node.links.lock().unwrap().pop();
+                link.into_iter().for_each(|link| self.attach(link));
+            }
+            65..80 => *self.slot() = self.random.choice(edge.successors()),
+            80..90 => {
+                let place = self.random.usize(..SLOTS);
+                let taken = self.exchange.lock().unwrap()[place].replace(edge);
+                *self.slot() = taken;
+            }
+            90..94 => {
+                let note = Gc::new(self.pick());
+                self.notes.insert(edge.node, note);
+                self.noted.insert(edge.id);
+            }
+            _ => *self.slot() = None,
+        }
+    }
+
+    fn check_reachable(&self) {
+        let mut pending: Vec<_> = self.roots.iter().flatten().copied().collect();
+        pending.extend(self.exchange.lock().unwrap().iter().flatten());
+        let mut seen = HashSet::new();
+        while let Some(edge) = pending.pop() {
+            if seen.insert(edge.id) {
+                let note = self.notes.get(&edge.node).map(|note| *note);
+                assert_eq!(
+                    note.is_some(),
+                    self.noted.contains(&edge.id),
+                    "node {}",
+                    edge.id
+                );
+                pending.extend(edge.successors().into_iter().chain(note));
+            }
+        }
+    }
+}
+
+fn work(seed: u64, exchange: &Exchange) {
+    let mut worker = Worker {
+        random: Rng::with_seed(seed),
+        roots: [None; SLOTS],
+        notes: WeakMap::new(),
+        noted: HashSet::new(),
+        exchange,
+    };
+    across_collections(COLLECTIONS, || {
+        (0..STEPS_BETWEEN_WALKS).for_each(|_| worker.step());
+        worker.check_reachable();
+    });
+    besom::verify().unwrap();
+}
+
+fn random_graphs() {
+    let deadline = Instant::now() + duration();
+    for seed in number_from("MODEL_SEED").. {
+        println!("seed {seed}");
+        let made = MADE.get();
+        let exchange = Exchange::default();
+        thread::scope(|scope| {
+            for thread in 0..THREADS {
+                let exchange = &exchange;
+                scope.spawn(move || work(seed * THREADS + thread, exchange));
+            }
+        });
+
+        *exchange.lock().unwrap() = [None; SLOTS];
+        (0..2).for_each(|_| collect());
+        besom::verify().unwrap();
+        let left = MADE.get() - DROPPED.get();
+        assert!(
+            left < (MADE.get() - made) / 2,
+            "{left} nodes were not dropped"
+        );
+        if Instant::now() >= deadline {
+            break;
+        }
+    }
+    if env::var("BESOM_PAUSE_TARGET").is_ok_and(|target| target != "off") {
+        crate::concurrent::assert_marked_concurrently(0);
+    }
+}

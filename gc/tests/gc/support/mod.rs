@@ -1,0 +1,131 @@
+//! What the cases have in common.
+
+mod objects;
+pub mod os;
+
+use std::hint::black_box;
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use besom::Gc;
+pub use objects::{Canary, Chain, Hidden, Tally, assert_canaries_die, assert_canaries_live};
+
+pub const KIB: usize = 1 << 10;
+pub const MIB: usize = 1 << 20;
+
+/// Enough objects that the few which stale words keep do not matter.
+pub const MANY: usize = 200;
+
+/// How many objects stale words may keep in a case that expects them all to die.
+pub const STALE: usize = 20;
+
+/// Runs `body` and wipes its frames, so that only what it returns or stores is left as a root.
+pub fn leaving_no_trace<R>(body: impl FnOnce() -> R) -> R {
+    #[inline(never)]
+    fn call<R>(body: impl FnOnce() -> R) -> R {
+        black_box(body)()
+    }
+    let result = call(body);
+    wipe_stack();
+    result
+}
+
+#[inline(never)]
+fn wipe_stack() {
+    black_box(&mut [0u8; 32 * KIB]);
+}
+
+/// Allocates and fills garbage of each kind, so that memory freed by mistake is overwritten.
+pub fn churn() {
+    leaving_no_trace(|| {
+        for size in [16, 32, 48, 64, 96, 128, 256, 1024] {
+            for _ in 0..64 * KIB / size {
+                for object in [besom::gc_alloc(size), besom::gc_alloc_atomic(size)] {
+                    assert!(!object.is_null());
+                    // SAFETY: the object has that size.
+                    unsafe { black_box(object).write_bytes(0xdb, size) };
+                }
+            }
+        }
+        for _ in 0..2 * MANY {
+            black_box(Gc::new((vec![0xdbu8; 64], vec![u64::MAX; 8])));
+        }
+    });
+}
+
+/// Collects and reuses what was freed. It does so twice, because the memory of an object with a
+/// destructor is freed one collection after its death.
+pub fn collect_and_reuse() {
+    for _ in 0..2 {
+        collect();
+        churn();
+    }
+    besom::verify().unwrap();
+}
+
+/// Collects, and checks that the collection was not skipped.
+pub fn collect() {
+    wipe_stack();
+    let before = besom::stats().collections;
+    besom::collect();
+    assert!(besom::stats().collections > before, "no collection ran");
+}
+
+/// Runs `body` while another thread calls `step` again and again.
+pub fn while_repeating<R>(step: impl Fn() + Sync, body: impl FnOnce() -> R) -> R {
+    let done = AtomicBool::new(false);
+    thread::scope(|scope| {
+        scope.spawn(|| {
+            while !done.load(SeqCst) {
+                step();
+            }
+        });
+        let result = panic::catch_unwind(AssertUnwindSafe(body));
+        done.store(true, SeqCst);
+        result.unwrap_or_else(|payload| panic::resume_unwind(payload))
+    })
+}
+
+/// Runs `body` while another thread collects, with gaps in which `body` is sure to advance.
+pub fn while_collecting<R>(body: impl FnOnce() -> R) -> R {
+    let step = || {
+        collect();
+        thread::sleep(Duration::from_micros(200));
+    };
+    while_repeating(step, body)
+}
+
+/// Repeats `step` at least `times` times, and until as many collections have finished.
+pub fn across_collections(times: u64, mut step: impl FnMut()) {
+    let goal = besom::stats().collections + times;
+    (0..times).for_each(|_| step());
+    while besom::stats().collections < goal {
+        step();
+    }
+}
+
+/// Sleeps until `condition` holds, which is described by `what`.
+#[track_caller]
+pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
+    let deadline = Instant::now() + Duration::from_secs(30);
+    while !condition() {
+        assert!(Instant::now() < deadline, "gave up waiting until {what}");
+        thread::sleep(Duration::from_millis(1));
+    }
+}
+
+/// The message with which `body` panics. It is not printed.
+#[track_caller]
+pub fn panic_message<R>(body: impl FnOnce() -> R) -> String {
+    let hook = panic::take_hook();
+    panic::set_hook(Box::new(|_| {}));
+    let result = panic::catch_unwind(AssertUnwindSafe(body));
+    panic::set_hook(hook);
+    let payload = result.err().expect("it should panic");
+    match payload.downcast::<String>() {
+        Ok(message) => *message,
+        Err(payload) => payload.downcast_ref::<&str>().unwrap().to_string(),
+    }
+}
