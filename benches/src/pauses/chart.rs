@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use besom_bench_protocol::SHORTEST_STALL;
 
 use super::report::Report;
@@ -30,11 +30,11 @@ pub fn draw(report: &Report, path: &Path) -> Result<()> {
     let longest = runs().map(longest_stall).fold(1e-3, f64::max);
     let end = runs().map(|run| run.report.time).fold(1e-3, f64::max);
     let is_noise = |series: &Series| matches!(series.role, Role::Noise(_));
-    // The noise floor gets a timeline only where there is nothing else to show.
-    let all_noise = shown.iter().all(|(series, _)| is_noise(series));
-    let timelines = shown
-        .iter()
-        .filter(|(series, _)| all_noise || !is_noise(series));
+    let timelines = shown.iter().filter(|(series, _)| !is_noise(series));
+    ensure!(
+        timelines.clone().next().is_some(),
+        "there is no chart, because the program does not time its own steps"
+    );
 
     let mut svg = Svg::default();
     let caption = format!("{}. Lower is better.", report.subject);

@@ -189,7 +189,8 @@ impl Args {
 
     fn subject(&self) -> String {
         if let Some(file) = &self.file {
-            return [&[file.display().to_string()], &*self.arguments]
+            let name = file.file_name().unwrap_or_default();
+            return [&[name.display().to_string()], &*self.arguments]
                 .concat()
                 .join(" ");
         }

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result};
-use besom_bench_protocol::{Report, SHORTEST_STALL, Stall};
+use besom_bench_protocol::{Collector, Distribution, Report, SHORTEST_STALL, Stall};
 
 use crate::cargo;
 use crate::options::Common;
@@ -40,7 +40,14 @@ impl<'a> Scheme<'a> {
             .envs(pause_target.map(|target| (PAUSE_TARGET, target)));
         command.arg("--stats").arg(self.file).args(self.arguments);
         let process = run_process(command, self.options)?;
+        let collector = own_account(&process.stderr).with_context(|| {
+            format!(
+                "cannot read the summary of `besom --stats`:\n{}",
+                process.stderr
+            )
+        })?;
         let report = Report {
+            collector: Some(collector),
             time: process.time.as_secs_f64(),
             cpu_time: process.cpu_time.as_secs_f64(),
             stalls: Vec::from_iter(printed_stalls(&process.stdout)),
@@ -50,6 +57,51 @@ impl<'a> Scheme<'a> {
             report,
             peak_rss: process.peak_rss as f64,
         })
+    }
+}
+
+/// Reads what `besom --stats` prints, after whatever the program itself did.
+fn own_account(errors: &str) -> Option<Collector> {
+    let (_, summary) = errors.rsplit_once("time  ")?;
+    let row = |label| {
+        summary
+            .lines()
+            .find_map(|line| line.strip_prefix(label))
+            .map(str::trim)
+    };
+    let (collections, concurrent) = row("collections")?.split_once(", of which ")?;
+    let mut pauses = Distribution::default();
+    if let Some(row) = row("pauses") {
+        let (count, max) = (
+            row.split_once(':')?.0.parse().ok()?,
+            time_after(row, "longest ")?,
+        );
+        pauses = Distribution {
+            count,
+            total: time_after(summary, "of which ")?,
+            median: time_after(row, "median ")?,
+            p99: time_after(row, "99% within ")?,
+            // The summary has no such figure, but of fewer than a thousand it is the longest.
+            p999: if count < 1000 { max } else { f64::NAN },
+            max,
+        };
+    }
+    Some(Collector {
+        collections: collections.parse().ok()?,
+        concurrent_collections: concurrent.strip_suffix(" concurrent")?.parse().ok()?,
+        pauses,
+        fallback: row("note").map(String::from),
+    })
+}
+
+/// In seconds.
+fn time_after(text: &str, words: &str) -> Option<f64> {
+    let mut parts = text.split_once(words)?.1.split([' ', ',']);
+    let number: f64 = parts.next()?.parse().ok()?;
+    match parts.next()? {
+        "s" => Some(number),
+        "ms" => Some(number / 1e3),
+        _ => None,
     }
 }
 
@@ -77,6 +129,32 @@ fn printed_stalls(output: &str) -> Option<Vec<Stall>> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_summary_is_read_after_the_program_s_own_messages() {
+        let errors = "pauses are fun\n\
+                      time         9.00 s, of which 1.25 s (13.9%) paused\n\
+                      collections  12, of which 8 concurrent\n\
+                      pauses       30: median 0.50 ms, 99% within 4.00 ms, longest 8.00 ms\n";
+        let account = own_account(errors).unwrap();
+        assert_eq!(
+            (account.collections, account.concurrent_collections),
+            (12, 8)
+        );
+        let Distribution {
+            count,
+            total,
+            median,
+            p99,
+            max,
+            ..
+        } = account.pauses;
+        assert_eq!(
+            (count, [total, median, p99, max]),
+            (30, [1.25, 0.0005, 0.004, 0.008])
+        );
+        assert!(own_account(&errors.replace("8.00 ms", "8.00 min")).is_none());
+    }
 
     #[test]
     fn stalls_are_picked_out_of_other_output() {

@@ -54,9 +54,12 @@ pub fn run(args: Args) -> Result<()> {
     let entries: usize = comparisons.iter().map(|each| each.entries.len()).sum();
     let mut progress = Progress::new(entries * args.common.runs as usize);
     for Comparison { benchmark, entries } in &mut comparisons {
-        // The peers take turns, so that a busy spell falls on all of them.
-        for _ in 0..args.common.runs {
-            for entry in entries.iter_mut() {
+        // The peers take turns, so that a busy spell falls on all of them. Each round has another
+        // leader, because on a virtual machine the first to touch a page pays the most for it.
+        for round in 0..args.common.runs as usize {
+            let leader = round % entries.len();
+            let (later, sooner) = entries.split_at_mut(leader);
+            for entry in sooner.iter_mut().chain(later) {
                 progress.step(&format!("{} on {}", benchmark.name, entry.peer.name()));
                 run_once(&workers, benchmark.job, entry);
             }
