@@ -3,6 +3,7 @@
 use std::sync::OnceLock;
 
 use crate::collector::{Background, Claims, Collector, Pacer, Work, World};
+use crate::debug::checks;
 use crate::heap::Heap;
 use crate::history::History;
 use crate::mutator::Caches;
@@ -107,11 +108,12 @@ impl Runtime {
 
     /// Every lock, in the order in which they may be taken.
     fn locks(&self) -> impl Iterator<Item = &dyn ForkLock> {
-        let own: [&dyn ForkLock; 4] = [
+        let own: [&dyn ForkLock; 5] = [
             &self.collector,
             &self.root_ranges,
             self.history.lock(),
             &self.shared_due_lock,
+            &checks::CHECKER,
         ];
         own.into_iter().chain(self.heap.locks())
     }

@@ -4,10 +4,12 @@ use std::error::Error;
 use std::ffi::CStr;
 use std::fmt;
 use std::num::NonZeroU64;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::time::Duration;
 
+use crate::debug::checks;
+use crate::mutator::Cache;
 use crate::os::process;
 use crate::os::text::{self, Lossy};
 use crate::runtime;
@@ -46,6 +48,11 @@ pub(crate) fn log() -> bool {
     LOG.load(Relaxed)
 }
 
+#[inline]
+pub(crate) fn debug() -> bool {
+    DEBUG.load(SeqCst)
+}
+
 /// A setting's new value.
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Value {
@@ -66,13 +73,24 @@ impl Value {
             }
             Self::Stress(every) => STRESS.store(every.map_or(0, NonZeroU64::get), Relaxed),
             Self::Log(on) => LOG.store(on, Relaxed),
-            Self::Debug(on) => DEBUG.store(on, Relaxed),
+            Self::Debug(on) => {
+                if on {
+                    checks::watch();
+                }
+                DEBUG.store(on, SeqCst);
+            }
         }
     }
 
     fn set(self) {
         // Making the runtime reads the environment, which must not override this.
         let runtime = runtime::get();
+        if self == Self::Debug(true) {
+            // Before there is a checked block, no thread's fast path may be able to free it.
+            checks::watch();
+            runtime.caches.iter().for_each(Cache::close_magazines);
+            Cache::current().empty_magazines(&runtime.heap);
+        }
         self.store();
         runtime
             .caches
@@ -116,6 +134,13 @@ pub fn set_log(on: bool) {
 }
 
 /// Checks the owned blocks that are allocated from now on for memory errors (`BESOM_DEBUG`).
+///
+/// A double free, a free of a bad pointer or with the wrong layout, a write past either end of a
+/// block and a write after free each abort the process with a report. New blocks are filled with
+/// `0xCD`, and freed blocks and objects with `0xDD`. At exit, leaks are listed on standard error.
+///
+/// Another thread that is already running may make a few more unchecked blocks, until it next frees
+/// one. Blocks stay checked, and frees stay slow, if this is switched off again.
 pub fn set_debug(on: bool) {
     Value::Debug(on).set();
 }

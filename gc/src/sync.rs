@@ -32,6 +32,11 @@ impl Critical {
         Self(PhantomData)
     }
 
+    /// Whether the calling thread is in a section.
+    pub fn is_entered() -> bool {
+        DEPTH.get() > 0
+    }
+
     /// For the signal handler: if the thread is in a section, arranges for the signal to come
     /// again at its end, and returns true.
     pub fn postpones(ticket: usize) -> bool {

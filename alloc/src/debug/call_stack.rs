@@ -23,11 +23,14 @@ const PLUMBING: [&str; 7] = [
     "hashbrown::",
 ];
 
+/// The functions through which Rust calls its global allocator.
+const ENTRIES: [&str; 3] = ["__rust_alloc", "__rust_realloc", "__rust_dealloc"];
+
 /// The innermost return addresses of a thread.
 ///
 /// It prints as functions, files and lines if binutils' `addr2line` is installed, and otherwise as
 /// offsets into binaries. Printing allocates.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct CallStack([usize; DEPTH]);
 
 impl CallStack {
@@ -60,7 +63,10 @@ impl Display for CallStack {
                     .map(|at| format!("{}+{at}", binary.display()))
                     .collect()
             };
-            name(binary, &offsets).unwrap_or_else(unnamed)
+            let mut frames = name(binary, &offsets).unwrap_or_else(unnamed);
+            // The allocator's own frames lose their paths when they are inlined.
+            let is_entry = |frame: &String| ENTRIES.iter().any(|entry| frame.contains(entry));
+            frames.split_off(frames.iter().rposition(is_entry).unwrap_or(0))
         });
         let Some(first) = frames.find(|frame| !is_plumbing(frame)) else {
             return f.write_str("an unknown place");

@@ -1,6 +1,8 @@
 //! Runs each Rust example and checks what it prints. The Scheme examples need the `besom` binary,
 //! so their tests are in `interp/tests`.
 
+mod memory_errors;
+
 use std::fs;
 use std::process::Command;
 
@@ -41,6 +43,7 @@ examples! {
             .and_then(|count| count.parse::<usize>().ok());
         assert!(matches!(dropped, Some(59_000..=60_000)), "{output}");
     },
+    memory_errors: |output| assert!(output.contains("\n  double-free\n"), "{output}"),
     interior_pointer: |output| {
         let expected = "the cursor is 512 bytes into an object of 1024\n\
                         it still holds 0 ... 4096 ... 16129\n\

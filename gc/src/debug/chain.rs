@@ -2,7 +2,9 @@
 
 use std::fmt;
 
-use super::symbol;
+use besom_alloc::debug::CallStack;
+
+use super::{checks, symbol};
 use crate::heap::Kind;
 use crate::os::text::Text;
 
@@ -59,6 +61,17 @@ pub struct Link {
     pub key: Option<Hidden>,
 }
 
+impl Link {
+    /// As the program knows it, if it is a checked block.
+    fn without_guards(self) -> Self {
+        checks::find(self.start.get()).map_or(self, |block| Self {
+            start: Hidden::new(block.address),
+            size: block.size,
+            ..self
+        })
+    }
+}
+
 /// A root, and the objects and blocks that lead from it to an object. See
 /// [`why_alive`](crate::why_alive). It keeps none of them alive.
 ///
@@ -68,6 +81,8 @@ pub struct Link {
 #[derive(Clone)]
 pub struct Chain {
     anchor: Anchor,
+    /// Where the first link was allocated, if it is a checked orphan.
+    site: Option<CallStack>,
     first: Vec<Link>,
     omitted: usize,
     /// After a gap, the first of these is there only to give the second its offset.
@@ -84,11 +99,22 @@ impl Chain {
         } else {
             SHOWN_AT_EACH_END
         };
+        let first: Vec<_> = links
+            .by_ref()
+            .take(shown)
+            .map(Link::without_guards)
+            .collect();
+        let orphan =
+            checks::find(first[0].start.get()).filter(|_| matches!(anchor, Anchor::Orphan));
         Self {
             anchor,
-            first: links.by_ref().take(shown).collect(),
+            site: orphan.map(|block| block.allocated_at),
+            first,
             omitted,
-            last: links.skip(omitted.saturating_sub(1)).collect(),
+            last: links
+                .skip(omitted.saturating_sub(1))
+                .map(Link::without_guards)
+                .collect(),
         }
     }
 
@@ -156,6 +182,9 @@ fn write_steps(links: &[Link], formatter: &mut fmt::Formatter<'_>) -> fmt::Resul
 impl fmt::Display for Chain {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.write_anchor(formatter)?;
+        if let Some(site) = self.site {
+            write!(formatter, "\n  allocated at {site}")?;
+        }
         write!(formatter, "\n  -> {}", self.first[0])?;
         write_steps(&self.first, formatter)?;
         if self.omitted > 0 {

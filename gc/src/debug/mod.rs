@@ -1,7 +1,10 @@
-//! Explaining the heap: why an object is alive, and where the memory is.
+//! Explaining the heap: why an object is alive, where the memory is, and what was done wrong to it.
 
 mod chain;
+pub mod checks;
 mod heap_map;
+mod leaks;
+mod report;
 mod scratch;
 mod search;
 mod symbol;

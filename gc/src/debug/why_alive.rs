@@ -4,6 +4,7 @@ use std::hint::black_box;
 use std::io;
 
 use super::chain::{Anchor, Chain, Hidden, Link};
+use super::checks;
 use super::scratch::{CellSet, List};
 use super::search::{
     Obstacle, RootWord, Search, Step, cells_of, entry_in, for_each_root, words_of,
@@ -85,13 +86,15 @@ fn explain(
     let heap = &runtime.heap;
     let is_handed_out = |cell: &Cell| {
         let start = cell.span().start;
-        !runtime.caches.iter().any(|cache| {
-            cache
-                .runs()
-                .iter()
-                .any(|run| run.remainder().contains(&start))
-                || cache.owned_stock().any(|free| free == start)
-        })
+        let is_in_quarantine = checks::find(start).is_some_and(|block| block.freed_at.is_some());
+        !is_in_quarantine
+            && !runtime.caches.iter().any(|cache| {
+                cache
+                    .runs()
+                    .iter()
+                    .any(|run| run.remainder().contains(&start))
+                    || cache.owned_stock().any(|free| free == start)
+            })
     };
     let Some(target) = heap.cell_at(address).filter(is_handed_out) else {
         return Ok(None);

@@ -2,12 +2,15 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
+use besom_alloc::debug::FREED_BYTE;
 use intrusive_collections::Bound;
 
-use super::block::Kind;
+use super::block::{Block, Kind};
 use super::record::Record;
 use super::space::Space;
 use super::tables::{Era, Notes, Stage};
+use crate::os::memory::at;
+use crate::settings;
 
 /// A slab with less than one free cell in this many is not worth a thread's visit.
 const FULL_ENOUGH: usize = 16;
@@ -56,11 +59,26 @@ impl Space {
         true
     }
 
+    /// Fills the dead cells of `block` with a pattern, so that a use after free shows.
+    #[cold]
+    fn paint_the_dead(&self, block: Block) {
+        for cell in self
+            .tables
+            .cells(block, 0..block.cells(), |group, _| group.unmarked())
+        {
+            // SAFETY: nothing reaches the cell, and it is not free until the lock is let go.
+            unsafe { at::<u8>(cell.span().start).write_bytes(FREED_BYTE, block.cell_size) };
+        }
+    }
+
     fn sweep_block(&mut self, record: &'static Record) {
         let block = record.block();
         // SAFETY: a collected block is only ever on a ready list, and `flip` has cleared those.
         unsafe { record.forget_list() };
         record.epoch.set(self.tables.era().epoch as u8);
+        if settings::debug() {
+            self.paint_the_dead(block);
+        }
         let mut survivors = 0;
         for group in self.tables.groups(block) {
             let live = group.allocated.load(Relaxed) & group.marked.load(Relaxed);

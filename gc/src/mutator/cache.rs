@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize};
 use super::destructors::DueList;
 use super::magazine::Magazine;
 use super::run::Run;
-use crate::heap::{CLASSES, Class, Kind};
+use crate::heap::{CLASSES, Class, Heap, Kind};
 use crate::os::memory::{PAGE, Reservation, at};
 use crate::os::thread;
 
@@ -97,6 +97,21 @@ impl Cache {
     #[inline(always)]
     pub(super) fn magazine(&self, kind: Kind, class: Class) -> &Magazine {
         &self.magazines[kind.owned_index()][class.index()]
+    }
+
+    /// Sends all the thread's frees down the slow path. Any thread may call it.
+    pub fn close_magazines(&self) {
+        self.magazines
+            .as_flattened()
+            .iter()
+            .for_each(Magazine::close);
+    }
+
+    /// Returns the cells of all the magazines to their slabs. The cache must be the caller's.
+    pub fn empty_magazines(&self, heap: &Heap) {
+        for kind in Kind::OWNED {
+            Class::all().for_each(|class| self.magazine(kind, class).empty(heap, kind, class));
+        }
     }
 
     /// The free cells in all the magazines. The cache's thread must be the caller, or stopped.

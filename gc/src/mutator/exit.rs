@@ -4,7 +4,6 @@ use std::ffi::c_void;
 
 use super::cache::Cache;
 use super::destructors;
-use crate::heap::{Class, Kind};
 use crate::os::arch;
 use crate::{collector, runtime};
 
@@ -40,12 +39,6 @@ pub(super) extern "C" fn leave(_: *mut c_void) {
             cache.due.forget();
         }
     };
-    for kind in Kind::OWNED {
-        Class::all().for_each(|class| {
-            cache
-                .magazine(kind, class)
-                .empty(&runtime.heap, kind, class)
-        });
-    }
+    cache.empty_magazines(&runtime.heap);
     cache.detach();
 }

@@ -1,7 +1,10 @@
 //! Magazines: a thread's own small stocks of free owned cells.
 
 use std::cell::Cell;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
+use crate::debug::checks;
 use crate::heap::{Class, Heap, Kind};
 
 const SLOTS: usize = 63;
@@ -13,8 +16,9 @@ const MAX_BYTES: usize = 16 << 10;
 #[repr(C)]
 pub struct Magazine {
     len: Cell<u32>,
-    /// Zero until the first slow path, so that the empty cache accepts nothing.
-    capacity: Cell<u32>,
+    /// Zero until the first slow path, so that the empty cache accepts nothing. Zero for good once
+    /// it is closed.
+    capacity: AtomicU32,
     slots: [Cell<usize>; SLOTS],
 }
 
@@ -35,7 +39,7 @@ impl Magazine {
         let Some(slot) = self
             .slots
             .get(len as usize)
-            .filter(|_| len < self.capacity.get())
+            .filter(|_| len < self.capacity.load(Relaxed))
         else {
             return false;
         };
@@ -46,9 +50,20 @@ impl Magazine {
 
     /// Half of its capacity: how many cells move at a time.
     fn batch(&self, class: Class) -> usize {
-        self.capacity
-            .set((MAX_BYTES / class.size()).clamp(4, SLOTS) as u32);
-        self.capacity.get() as usize / 2
+        let capacity = (MAX_BYTES / class.size()).clamp(4, SLOTS);
+        if self.capacity.load(Relaxed) == 0 {
+            self.capacity.store(capacity as u32, SeqCst);
+            // Asked afterwards, or the store could undo another thread's `close`.
+            if checks::is_watching() {
+                self.close();
+            }
+        }
+        capacity / 2
+    }
+
+    /// Makes every [`Self::push`] fail. Any thread may call it.
+    pub fn close(&self) {
+        self.capacity.store(0, SeqCst);
     }
 
     /// Half fills an empty magazine, and returns how many cells it got.

@@ -6,10 +6,11 @@ use std::ptr;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::cache::Cache;
+use crate::debug::checks;
 use crate::heap::{Class, GRAIN, Kind, granted_size};
 use crate::os::arch::WORD;
 use crate::os::memory::{self, at};
-use crate::runtime;
+use crate::{runtime, settings};
 
 /// After a thread has taken this many owned bytes, its next collected allocation is a safepoint.
 /// A small `Gc<Vec<u8>>` may stand for a great deal of memory.
@@ -49,6 +50,11 @@ fn allocate(layout: Layout, zeroed: bool) -> *mut u8 {
 fn allocate_slowly(layout: Layout, zeroed: bool) -> Option<usize> {
     let (runtime, kind) = (runtime::get(), kind_of(layout));
     let cache = runtime.caches.attach()?;
+    if settings::debug() {
+        cache.empty_magazines(&runtime.heap);
+        charge(cache, layout.size());
+        return checks::allocate(&runtime.heap, kind, layout, zeroed);
+    }
     if let Some(class) = Class::of(layout) {
         let magazine = cache.magazine(kind, class);
         charge(
@@ -78,42 +84,59 @@ fn charge(cache: &Cache, bytes: usize) {
 #[inline(always)]
 unsafe fn free(start: usize, layout: Layout) {
     let Some(class) = Class::of(layout) else {
-        // SAFETY: the layout says that it is a large block, and the caller gives it up.
-        return unsafe { free_large(start) };
+        // SAFETY: the caller's promise is the same.
+        return unsafe { free_slowly(start, layout) };
     };
-    let kind = kind_of(layout);
-    if kind.is_scanned() {
-        // SAFETY: the caller gives the cell up, and its size is a multiple of the grain.
-        unsafe { memory::zero(start..start + layout.size().next_multiple_of(GRAIN)) };
+    let magazine = Cache::current().magazine(kind_of(layout), class);
+    // SAFETY: the caller gives the cell up, and only this thread can take it from the magazine.
+    unsafe {
+        // Nothing is written until the push has succeeded, so that debugging finds a block as it was.
+        if magazine.push(start) {
+            clear(start, layout);
+        } else {
+            free_slowly(start, layout);
+        }
     }
-    if !Cache::current().magazine(kind, class).push(start) {
-        // SAFETY: the cell is free, and cleared if it is scanned.
-        unsafe { free_slowly(start, kind, class) };
+}
+
+/// Leaves a cell zero, if it is scanned.
+///
+/// # Safety
+/// The cell was allocated for `layout`, and has been given up.
+#[inline(always)]
+unsafe fn clear(cell: usize, layout: Layout) {
+    if kind_of(layout).is_scanned() {
+        // SAFETY: by the caller's promise; a cell's size is a multiple of the grain.
+        unsafe { memory::zero(cell..cell + layout.size().next_multiple_of(GRAIN)) };
     }
 }
 
 /// # Safety
-/// As for [`Heap::free_large_owned`](crate::heap::Heap::free_large_owned).
-#[inline(never)]
-unsafe fn free_large(start: usize) {
-    // SAFETY: the caller's promise is the same.
-    unsafe { runtime::get().heap.free_large_owned(start) }
-}
-
-/// # Safety
-/// As for [`Heap::return_owned`](crate::heap::Heap::return_owned).
+/// As for [`GlobalAlloc::dealloc`].
 #[cold]
 #[inline(never)]
-unsafe fn free_slowly(cell: usize, kind: Kind, class: Class) {
-    let heap = &runtime::get().heap;
-    match Cache::attached().map(|cache| cache.magazine(kind, class)) {
-        Some(magazine) => {
-            magazine.make_room(heap, kind, class);
-            magazine.push(cell);
-        }
-        // The thread may be ending, and would then never give a new cache up.
-        // SAFETY: the caller's promise is the same.
-        None => unsafe { heap.return_owned(kind, class, &[Cell::new(cell)]) },
+unsafe fn free_slowly(start: usize, layout: Layout) {
+    let (heap, kind) = (&runtime::get().heap, kind_of(layout));
+    if checks::is_watching() {
+        Cache::current().empty_magazines(heap);
+        // SAFETY: the caller gives the block up.
+        return unsafe { checks::free(heap, start, kind, layout) };
+    }
+    let Some(class) = Class::of(layout) else {
+        // SAFETY: the layout says that it is a large block, and the caller gives it up.
+        return unsafe { heap.free_large_owned(start) };
+    };
+    // SAFETY: the caller gives the cell up.
+    unsafe { clear(start, layout) };
+    // A thread without a cache may be ending, and would then never give a new one up.
+    let is_kept = Cache::attached().is_some_and(|cache| {
+        let magazine = cache.magazine(kind, class);
+        magazine.make_room(heap, kind, class);
+        magazine.push(start)
+    });
+    if !is_kept {
+        // SAFETY: the cell is free, and cleared if it is scanned.
+        unsafe { heap.return_owned(kind, class, &[Cell::new(start)]) };
     }
 }
 
@@ -125,6 +148,8 @@ unsafe fn free_slowly(cell: usize, kind: Kind, class: Class) {
 unsafe fn resize(start: usize, old: Layout, new: Layout) -> bool {
     let scanned = kind_of(old).is_scanned();
     match (Class::of(old), Class::of(new)) {
+        // A checked block always moves.
+        (None, None) if checks::is_watching() => false,
         (None, None) => {
             let (runtime, sizes) = (runtime::get(), (granted_size(old), granted_size(new)));
             // SAFETY: the layout says that it is a large block.
@@ -138,7 +163,7 @@ unsafe fn resize(start: usize, old: Layout, new: Layout) -> bool {
             Cache::attached().inspect(|cache| charge(cache, added.span.len()));
             true
         }
-        (before, after) if before == after => {
+        (before, after) if (before == after) & !checks::is_watching() => {
             if scanned && new.size() < old.size() {
                 // SAFETY: the caller gives up the end of its cell.
                 unsafe { memory::zero(start + new.size()..start + old.size()) };

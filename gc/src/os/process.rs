@@ -21,3 +21,9 @@ pub fn around_fork(before: extern "C" fn(), in_parent: extern "C" fn(), in_child
     // SAFETY: the handlers are plain functions.
     unsafe { libc::pthread_atfork(Some(before), Some(in_parent), Some(in_child)) };
 }
+
+/// Has `handler` called by `exit`, after the destructors of the exiting thread's thread-locals.
+pub fn at_exit(handler: extern "C" fn()) {
+    // SAFETY: the handler is a plain function.
+    unsafe { libc::atexit(handler) };
+}

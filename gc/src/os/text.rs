@@ -64,6 +64,11 @@ impl fmt::Display for Lossy<'_> {
 pub fn say(message: fmt::Arguments<'_>) {
     let mut line = Text::<512>::new(format_args!("besom: {message}"));
     line.bytes[line.len] = b'\n';
-    // SAFETY: the kernel reads `len + 1` bytes, and `len` is below the buffer's size.
-    unsafe { libc::syscall(libc::SYS_write, 2, line.bytes.as_ptr(), line.len + 1) };
+    write_error(&line.bytes[..=line.len]);
+}
+
+/// Writes to standard error in the same way.
+pub fn write_error(bytes: &[u8]) {
+    // SAFETY: the kernel reads that many bytes.
+    unsafe { libc::syscall(libc::SYS_write, 2, bytes.as_ptr(), bytes.len()) };
 }
