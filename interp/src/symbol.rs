@@ -1,0 +1,56 @@
+//! Symbols. The table that makes them unique does not keep them alive.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use rustc_hash::FxHashMap;
+
+use crate::error::Result;
+use crate::value::{Value, WeakValue};
+
+pub struct Symbol {
+    name: Rc<str>,
+}
+
+thread_local! {
+    static TABLE: RefCell<FxHashMap<Rc<str>, WeakValue>> = RefCell::default();
+}
+
+impl Drop for Symbol {
+    fn drop(&mut self) {
+        // The table may be gone if the thread is ending.
+        let _ = TABLE.try_with(|table| {
+            let mut table = table.borrow_mut();
+            // The name may have been given to a new symbol since this one died.
+            if table.get(&self.name).is_some_and(|entry| entry.get().is_none()) {
+                table.remove(&self.name);
+            }
+        });
+    }
+}
+
+impl Value {
+    pub fn symbol(name: &str) -> Result<Self> {
+        if let Some(symbol) = TABLE.with_borrow(|table| table.get(name)?.get()) {
+            return Ok(symbol);
+        }
+        // Allocating may run `drop` above, so the table must not be borrowed meanwhile.
+        let name = Rc::<str>::from(name);
+        let symbol = Self::object(Symbol { name: name.clone() })?;
+        let entry = WeakValue::new(symbol)?;
+        TABLE.with_borrow_mut(|table| table.insert(name, entry));
+        Ok(symbol)
+    }
+
+    pub fn symbol_name(self) -> Option<Rc<str>> {
+        self.downcast::<Symbol>().map(|symbol| symbol.name.clone())
+    }
+
+    pub fn expect_symbol(self) -> Result<Rc<str>> {
+        Ok(self.expect::<Symbol>()?.name.clone())
+    }
+
+    pub fn is_symbol_named(self, name: &str) -> bool {
+        self.downcast::<Symbol>().is_some_and(|symbol| *symbol.name == *name)
+    }
+}

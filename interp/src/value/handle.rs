@@ -1,0 +1,146 @@
+//! Rust values in the collected heap, each behind a byte that tells its type.
+
+use std::ops::Deref;
+
+use besom::Gc;
+
+use super::{Tag, Value};
+use crate::error::{Error, Result};
+
+/// A Rust type that can be a Scheme value. No two share a kind: see `objects!`.
+pub trait Object: 'static {
+    const KIND: Kind;
+    /// What an error message calls it.
+    const DESCRIPTION: &'static str;
+}
+
+macro_rules! objects {
+    ($($kind:ident: $type:ty, $description:literal;)*) => {
+        #[derive(Clone, Copy, PartialEq, Eq)]
+        #[repr(u8)]
+        pub enum Kind { $($kind),* }
+
+        impl Kind {
+            pub fn description(self) -> &'static str {
+                match self { $(Self::$kind => $description),* }
+            }
+        }
+
+        $(impl Object for $type {
+            const KIND: Kind = Kind::$kind;
+            const DESCRIPTION: &'static str = $description;
+        })*
+    };
+}
+
+objects! {
+    Float: f64, "a float";
+    Integer: num_bigint::BigInt, "an integer";
+    Ratio: num_rational::BigRational, "a ratio";
+    Symbol: crate::symbol::Symbol, "a symbol";
+    Alias: crate::expand::Alias, "an identifier";
+    Code: crate::procedure::Code, "a body";
+    Global: crate::environment::Global, "a variable";
+    Environment: crate::environment::Environment, "an environment";
+    RecordType: crate::record::RecordType, "a record type";
+    Condition: crate::error::Condition, "an error object";
+    Port: crate::port::Port, "a port";
+    Program: crate::program::Program, "a program";
+    WeakBox: super::WeakValue, "a weak box";
+    Listing: crate::vm::Listing, "a listing";
+}
+
+#[repr(C, align(16))]
+struct Boxed<T> {
+    /// A [`Kind`], widened so that no padding can hold a stale pointer.
+    kind: u64,
+    object: T,
+}
+
+/// A value that is known to be a `T`.
+pub struct Handle<T: Object>(Gc<Boxed<T>>);
+
+impl<T: Object> Handle<T> {
+    pub fn new(object: T) -> Result<Self> {
+        allocate(Boxed { kind: T::KIND as u64, object }).map(Self)
+    }
+}
+
+/// `Gc::new`, with running out of memory as a Scheme error.
+fn allocate<T: 'static>(object: T) -> Result<Gc<T>> {
+    Ok(Gc::try_new(object)?)
+}
+
+impl<T: Object> Clone for Handle<T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T: Object> Copy for Handle<T> {}
+
+impl<T: Object> Deref for Handle<T> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        &self.0.object
+    }
+}
+
+impl<T: Object> From<Handle<T>> for Value {
+    #[inline(always)]
+    fn from(handle: Handle<T>) -> Self {
+        Self(Gc::as_ptr(&handle.0) as u64 + Tag::Object as u64)
+    }
+}
+
+impl Value {
+    pub fn object<T: Object>(object: T) -> Result<Self> {
+        Handle::new(object).map(Self::from)
+    }
+
+    #[inline(always)]
+    fn boxed<T>(self) -> *const Boxed<T> {
+        self.0.wrapping_sub(Tag::Object as u64) as *const Boxed<T>
+    }
+
+    #[inline(always)]
+    pub fn kind(self) -> Option<Kind> {
+        // SAFETY: only a `Handle` gives this tag, and its first byte is a `Kind`.
+        self.has(Tag::Object).then(|| unsafe { *self.boxed::<()>().cast::<Kind>() })
+    }
+
+    #[inline(always)]
+    pub fn is<T: Object>(self) -> bool {
+        self.kind() == Some(T::KIND)
+    }
+
+    #[inline(always)]
+    pub fn downcast<T: Object>(self) -> Option<Handle<T>> {
+        // SAFETY: the kind shows that the value was made from a `Handle<T>`.
+        self.is::<T>().then(|| unsafe { self.handle_unchecked() })
+    }
+
+    #[inline]
+    pub fn expect<T: Object>(self) -> Result<Handle<T>> {
+        self.downcast().ok_or_else(|| Error::expected(T::DESCRIPTION, self))
+    }
+
+    /// # Safety
+    /// The value must have been made from a `Handle<T>`.
+    #[inline(always)]
+    pub unsafe fn handle_unchecked<T: Object>(self) -> Handle<T> {
+        // SAFETY: the address came from `Gc::as_ptr`, and the value has kept the object alive.
+        Handle(unsafe { Gc::from_ptr(self.boxed()) })
+    }
+
+    /// # Safety
+    /// The value must have been made from a `Handle<T>`, and must stay reachable while memory
+    /// that the object owns is borrowed.
+    #[inline(always)]
+    pub unsafe fn object_unchecked<T: Object>(self) -> &'static T {
+        // SAFETY: the caller vouches for the type.
+        unsafe { &(*self.boxed::<T>()).object }
+    }
+}
