@@ -14,10 +14,8 @@ pub enum Failure {
     /// A mistake that the interpreter found. It is raised as an error object.
     Problem(Problem),
     OutOfMemory,
-    /// The program raises an object.
+    /// The program raises an object. Outside the machine, no handler has taken it.
     Raise(Value),
-    /// An object was raised with no handler left to take it.
-    Uncaught(Value),
     Interrupted,
     Exit(u8),
 }

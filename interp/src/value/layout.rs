@@ -229,6 +229,11 @@ impl Value {
         self.has(Tag::Closure).then(|| unsafe { (*self.start(Tag::Closure)).object_unchecked() })
     }
 
+    pub fn code_handle(self) -> Option<Handle<Code>> {
+        // SAFETY: a closure has a first word.
+        self.has(Tag::Closure).then(|| unsafe { *self.start(Tag::Closure) })?.downcast()
+    }
+
     /// # Safety
     /// The value must be a closure that captures more than `index` values.
     #[inline(always)]

@@ -1,0 +1,179 @@
+//! Top-level environments and their variables.
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+
+use rustc_hash::FxHashMap;
+
+use crate::error::{Category, Error, Result};
+use crate::expand::Binding;
+use crate::value::{Handle, Value};
+use crate::{compile, library};
+
+/// A top-level variable.
+pub struct Global {
+    pub name: Value,
+    value: Cell<Value>,
+    /// Whether a definition of it has been expanded.
+    declared: Cell<bool>,
+    stability: Cell<Stability>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Stability {
+    /// Nothing that has been expanded so far would change the value.
+    Constant,
+    /// Constant, and compiled code relies on that.
+    Inlined,
+    Variable,
+}
+
+impl Global {
+    pub fn new(name: Value, value: Value) -> Result<Handle<Self>> {
+        let (declared, stability) = (false.into(), Stability::Constant.into());
+        Handle::new(Self { name, value: value.into(), declared, stability })
+    }
+
+    /// [`Value::UNBOUND`] until the variable is defined.
+    #[inline(always)]
+    pub fn get(&self) -> Value {
+        self.value.get()
+    }
+
+    /// The expander has called [`Global::expect_change`] for any code that gets here.
+    #[inline(always)]
+    pub fn set(&self, value: Value) {
+        self.value.set(value);
+    }
+
+    pub fn define(&self, value: Value) {
+        if self.get() != Value::UNBOUND {
+            self.expect_change();
+        }
+        self.set(value);
+    }
+
+    pub fn expect_definition(&self) {
+        if self.declared.replace(true) || self.get() != Value::UNBOUND {
+            self.expect_change();
+        }
+    }
+
+    pub fn expect_change(&self) {
+        if self.stability.replace(Stability::Variable) == Stability::Inlined {
+            compile::discard_inlined_code();
+        }
+    }
+
+    /// The value, if nothing is known to change it.
+    pub fn constant(&self) -> Option<Value> {
+        (self.stability.get() != Stability::Variable).then(|| self.get())
+    }
+
+    pub fn note_inlined(&self) {
+        self.stability.set(Stability::Inlined);
+    }
+
+    #[cold]
+    pub fn unbound_error(&self) -> Error {
+        let name = self.name.symbol_name().unwrap_or_default();
+        if library::is_for_complex_numbers(&name) {
+            return Error::unsupported_complex().within(&name);
+        }
+        Error::about("unbound variable:", self.name).category(Category::Unbound)
+    }
+}
+
+/// Each environment sees the whole library, through variables of its own: redefining a name
+/// disturbs nobody else.
+#[derive(Default)]
+pub struct Environment {
+    bindings: RefCell<FxHashMap<Value, Binding>>,
+    /// From `(import (prefix ...))`.
+    prefixes: RefCell<Vec<Rc<str>>>,
+    is_library: bool,
+}
+
+thread_local! {
+    static INTERACTION: Cell<Option<Handle<Environment>>> = const { Cell::new(None) };
+    static LIBRARY: Cell<Option<Handle<Environment>>> = const { Cell::new(None) };
+}
+
+impl Environment {
+    /// The environment of the program or the REPL.
+    pub fn interaction() -> Result<Handle<Self>> {
+        let environment = INTERACTION.get().map_or_else(|| Handle::new(Self::default()), Ok)?;
+        INTERACTION.set(Some(environment));
+        Ok(environment)
+    }
+
+    pub fn library() -> Result<Handle<Self>> {
+        let create = || Handle::new(Self { is_library: true, ..Self::default() });
+        let environment = LIBRARY.get().map_or_else(create, Ok)?;
+        LIBRARY.set(Some(environment));
+        Ok(environment)
+    }
+
+    pub fn bind(&self, symbol: Value, binding: Binding) {
+        self.bindings.borrow_mut().insert(symbol, binding);
+    }
+
+    pub fn unbind(&self, symbol: Value) {
+        self.bindings.borrow_mut().remove(&symbol);
+    }
+
+    pub fn add_prefix(&self, prefix: Rc<str>) {
+        self.prefixes.borrow_mut().push(prefix);
+    }
+
+    /// What the symbol means. A name that is new gets a variable with no value.
+    pub fn lookup(&self, symbol: Value) -> Result<Binding> {
+        if let Some(binding) = self.bindings.borrow().get(&symbol) {
+            return Ok(binding.clone());
+        }
+        let name = symbol.expect_symbol()?;
+        let known = match self.is_library {
+            true => library::load(symbol, &name)?,
+            false => self.import(symbol, &name)?,
+        };
+        let binding = match known {
+            Some(binding) => binding,
+            None => Binding::Global(Global::new(symbol, Value::UNBOUND)?),
+        };
+        self.bind(symbol, binding.clone());
+        Ok(binding)
+    }
+
+    fn import(&self, symbol: Value, name: &str) -> Result<Option<Binding>> {
+        let prefixes = self.prefixes.borrow();
+        let unprefixed = prefixes.iter().filter_map(|prefix| name.strip_prefix(&**prefix));
+        let Some(exported) = unprefixed.chain([name]).find(|name| library::exports(name)) else {
+            return Ok(None);
+        };
+        Self::library()?.lookup(Value::symbol(exported)?)?.imported_as(symbol).map(Some)
+    }
+
+    /// The variable that a definition of `symbol` sets. It replaces a keyword of that name.
+    pub fn variable(&self, symbol: Value) -> Result<Handle<Global>> {
+        if let Binding::Global(global) = self.lookup(symbol)? {
+            return Ok(global);
+        }
+        let global = Global::new(symbol, Value::UNBOUND)?;
+        self.bind(symbol, Binding::Global(global));
+        Ok(global)
+    }
+
+    /// Every name that has a meaning, in order.
+    pub fn names(&self) -> Vec<String> {
+        let bindings = self.bindings.borrow();
+        let own = bindings.iter().filter_map(|(symbol, binding)| match binding {
+            Binding::Global(global) if global.get() == Value::UNBOUND => None,
+            _ => symbol.symbol_name().filter(|name| !name.starts_with('%')),
+        });
+        let mut names: Vec<_> = own.map(|name| name.to_string()).collect();
+        names.extend(library::exported_names().map(str::to_owned));
+        names.sort_unstable();
+        names.dedup();
+        names
+    }
+}

@@ -1,0 +1,146 @@
+//! Identifiers and what they are bound to.
+//!
+//! An identifier is a symbol, or an alias that a macro made of one. An alias that nothing binds
+//! means what its original meant where the macro was defined. That is all there is to hygiene.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use besom::Gc;
+
+use super::Keyword;
+use super::rules::Macro;
+use crate::ast::{Var, Variable};
+use crate::environment::{Environment, Global};
+use crate::error::Result;
+use crate::symbol::Symbol;
+use crate::value::{Handle, Value};
+
+pub struct Alias {
+    pub original: Value,
+    pub scope: Scope,
+}
+
+pub fn is_identifier(value: Value) -> bool {
+    value.is::<Symbol>() || value.is::<Alias>()
+}
+
+/// The symbol that an alias was made from. Any other value is returned as it is.
+pub fn base_symbol(mut value: Value) -> Value {
+    while let Some(alias) = value.downcast::<Alias>() {
+        value = alias.original;
+    }
+    value
+}
+
+#[derive(Clone)]
+pub enum Binding {
+    Local(Var),
+    Global(Handle<Global>),
+    Macro(Rc<Macro>),
+    Keyword(&'static Keyword),
+}
+
+impl Binding {
+    /// The same meaning for another environment, in which a variable is a copy.
+    pub fn imported_as(self, name: Value) -> Result<Self> {
+        match self {
+            Self::Global(global) => Global::new(name, global.get()).map(Self::Global),
+            syntax => Ok(syntax),
+        }
+    }
+}
+
+/// Collected, because a macro refers to the scope that binds it.
+pub struct Rib {
+    parent: Option<Gc<Rib>>,
+    bindings: RefCell<Vec<(Value, Binding)>>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Scope {
+    innermost: Option<Gc<Rib>>,
+    pub environment: Handle<Environment>,
+}
+
+enum Place {
+    /// The index of a binding in a rib.
+    Lexical(Gc<Rib>, usize),
+    TopLevel(Handle<Environment>, Value),
+}
+
+impl Scope {
+    pub fn top_level(environment: Handle<Environment>) -> Self {
+        Self { innermost: None, environment }
+    }
+
+    pub fn is_top_level(self) -> bool {
+        self.innermost.is_none()
+    }
+
+    pub fn nested(self) -> Result<Self> {
+        let rib = Gc::try_new(Rib { parent: self.innermost, bindings: RefCell::default() })?;
+        Ok(Self { innermost: Some(rib), ..self })
+    }
+
+    /// At the top level there are only symbols: an alias binds the one that it was made from.
+    pub fn bind(self, identifier: Value, binding: Binding) {
+        match self.innermost {
+            Some(rib) => rib.bindings.borrow_mut().push((identifier, binding)),
+            None => self.environment.bind(base_symbol(identifier), binding),
+        }
+    }
+
+    pub fn bind_variable(self, identifier: Value) -> Var {
+        let variable = Variable::new(base_symbol(identifier));
+        self.bind(identifier, Binding::Local(variable.clone()));
+        variable
+    }
+
+    /// The binding that this very scope gives the identifier, if any.
+    pub fn own_binding(self, identifier: Value) -> Option<Binding> {
+        let rib = self.innermost?;
+        rib.position(identifier).map(|index| rib.bindings.borrow()[index].1.clone())
+    }
+
+    fn place(mut self, mut identifier: Value) -> Place {
+        loop {
+            for rib in std::iter::successors(self.innermost, |rib| rib.parent) {
+                if let Some(index) = rib.position(identifier) {
+                    return Place::Lexical(rib, index);
+                }
+            }
+            match identifier.downcast::<Alias>() {
+                Some(alias) => (identifier, self) = (alias.original, alias.scope),
+                None => return Place::TopLevel(self.environment, identifier),
+            }
+        }
+    }
+
+    pub fn lookup(self, identifier: Value) -> Result<Binding> {
+        match self.place(identifier) {
+            Place::Lexical(rib, index) => Ok(rib.bindings.borrow()[index].1.clone()),
+            Place::TopLevel(environment, symbol) => environment.lookup(symbol),
+        }
+    }
+
+    /// Whether `identifier` here means what `other` means in `other_scope`.
+    pub fn same_meaning(self, identifier: Value, other_scope: Self, other: Value) -> bool {
+        match (self.place(identifier), other_scope.place(other)) {
+            (Place::Lexical(a, i), Place::Lexical(b, j)) => Gc::ptr_eq(&a, &b) && i == j,
+            (Place::TopLevel(_, a), Place::TopLevel(_, b)) => a == b,
+            _ => false,
+        }
+    }
+
+    /// Whether `datum` is a word such as `else`, with its standard meaning.
+    pub fn is_word(self, datum: Value, word: &str) -> bool {
+        base_symbol(datum).is_symbol_named(word) && matches!(self.place(datum), Place::TopLevel(..))
+    }
+}
+
+impl Rib {
+    fn position(&self, identifier: Value) -> Option<usize> {
+        self.bindings.borrow().iter().rposition(|(bound, _)| *bound == identifier)
+    }
+}

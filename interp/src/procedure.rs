@@ -1,0 +1,116 @@
+//! What is behind a procedure. Each is a closure, whose first word is its [`Code`].
+
+use std::cell::Cell;
+use std::fmt;
+use std::rc::Rc;
+
+use crate::ast::Lambda;
+use crate::error::{Error, Result};
+use crate::primitives::Primitive;
+use crate::record::RecordProcedure;
+use crate::value::{Handle, Value};
+use crate::vm::Pc;
+
+pub struct Code {
+    /// The number of arguments with which a call may jump straight to `entry`, or else
+    /// [`Code::INDIRECT`].
+    pub direct_arguments: Cell<usize>,
+    /// Absent until a lambda is first called.
+    pub entry: Cell<Option<Pc>>,
+    pub frame_size: Cell<usize>,
+    pub body: Body,
+}
+
+pub enum Body {
+    Lambda(Rc<Lambda>),
+    /// A `case-lambda`, which captures one procedure for each clause.
+    Cases { name: Option<Rc<str>>, count: usize },
+    Primitive(&'static Primitive),
+    Record(RecordProcedure),
+}
+
+impl Code {
+    pub const INDIRECT: usize = usize::MAX;
+
+    pub fn new(body: Body) -> Result<Handle<Self>> {
+        Handle::new(Self {
+            direct_arguments: Self::INDIRECT.into(),
+            entry: None.into(),
+            frame_size: 0.into(),
+            body,
+        })
+    }
+
+    /// A procedure that captures nothing.
+    pub fn procedure(body: Body) -> Result<Value> {
+        Ok(Value::new_closure(Self::new(body)?, 0)?.0)
+    }
+
+    pub fn cases(name: Option<Rc<str>>, clauses: &[Value]) -> Result<Value> {
+        let code = Self::new(Body::Cases { name, count: clauses.len() })?;
+        let (procedure, slots) = Value::new_closure(code, clauses.len())?;
+        slots.iter().zip(clauses).for_each(|(slot, clause)| slot.set(*clause));
+        Ok(procedure)
+    }
+
+    pub fn name(&self) -> Option<&str> {
+        match &self.body {
+            Body::Lambda(lambda) => lambda.name.as_deref(),
+            Body::Cases { name, .. } => name.as_deref(),
+            Body::Primitive(primitive) => Some(primitive.name),
+            Body::Record(procedure) => Some(&procedure.name),
+        }
+    }
+
+    /// For a `case-lambda` this says nothing: its clauses decide.
+    #[inline]
+    pub fn arity(&self) -> Arity {
+        match &self.body {
+            Body::Lambda(lambda) => lambda.arity(),
+            Body::Cases { .. } => Arity::at_least(0),
+            Body::Primitive(primitive) => primitive.arity,
+            Body::Record(procedure) => Arity::exactly(procedure.parameter_count()),
+        }
+    }
+
+    #[cold]
+    pub fn arity_error(&self, given: usize) -> Error {
+        let name = self.name().unwrap_or("the procedure");
+        Error::new(match self.body {
+            Body::Cases { .. } => format!("{name} has no form that takes {}", Arity::exactly(given)),
+            _ => format!("{name} takes {}, but got {given}", self.arity()),
+        })
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Arity {
+    pub min: usize,
+    pub max: usize,
+}
+
+impl Arity {
+    pub const fn exactly(count: usize) -> Self {
+        Self { min: count, max: count }
+    }
+
+    pub const fn at_least(min: usize) -> Self {
+        Self { min, max: usize::MAX }
+    }
+
+    #[inline]
+    pub fn accepts(self, count: usize) -> bool {
+        (self.min..=self.max).contains(&count)
+    }
+}
+
+impl fmt::Display for Arity {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let plural = |count| if count == 1 { "" } else { "s" };
+        match *self {
+            Self { min, max: usize::MAX } => write!(out, "at least {min} argument{}", plural(min)),
+            Self { min, max } if min == max => write!(out, "{min} argument{}", plural(min)),
+            Self { min, max } => write!(out, "{min} to {max} arguments"),
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! From source text or a datum to a procedure that evaluates it.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use crate::ast::{Expr, Lambda, Variable};
+use crate::environment::Environment;
+use crate::error::Result;
+use crate::expand::{Expander, Form, Scope};
+use crate::port::Input;
+use crate::procedure::{Body, Code};
+use crate::read::{Spans, read_source};
+use crate::source::Source;
+use crate::value::{Handle, Value};
+
+/// A source that is being read, form by form.
+pub struct Program {
+    source: Rc<Source>,
+    input: RefCell<Input>,
+}
+
+impl Program {
+    pub fn new(source: Source, fold_case: bool) -> Self {
+        let mut input = Input::from_bytes(source.text.clone().into_bytes());
+        input.fold_case = fold_case;
+        Self { source: Rc::new(source), input: input.into() }
+    }
+
+    pub fn read(&self, spans: &mut Spans) -> Result<Option<Form>> {
+        let datum = read_source(&mut self.input.borrow_mut(), &self.source, spans)?;
+        Ok(datum.map(|(datum, span)| Form { datum, span }))
+    }
+
+    /// A thunk that evaluates the next form, if there is one.
+    pub fn next_thunk(&self, environment: Handle<Environment>) -> Result<Option<Value>> {
+        let mut spans = Spans::default();
+        let Some(form) = self.read(&mut spans)? else { return Ok(None) };
+        let value = Expander::new(spans).top_level(&form, Scope::top_level(environment))?;
+        // Out of tail position, the form stays in every backtrace.
+        let result = Variable::temporary();
+        thunk(Expr::bind(&result, value, Expr::local(&result))).map(Some)
+    }
+}
+
+/// A thunk that evaluates `datum`.
+pub fn eval_thunk(datum: Value, environment: Handle<Environment>) -> Result<Value> {
+    let form = Form { datum, span: None };
+    thunk(Expander::new(Spans::default()).top_level(&form, Scope::top_level(environment))?)
+}
+
+fn thunk(body: Expr) -> Result<Value> {
+    Code::procedure(Body::Lambda(Lambda::new(Some(TOP_LEVEL.into()), Vec::new(), false, body)))
+}
+
+/// What a backtrace calls the code outside any procedure.
+const TOP_LEVEL: &str = "the top level";

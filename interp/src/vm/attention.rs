@@ -1,0 +1,49 @@
+//! How a signal or the collector gets the attention of running code.
+//!
+//! Calls and loops compare the frame's address with the limit of the stack anyway. Lowering that
+//! limit to zero makes the next one of them stop.
+
+use std::io;
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::{Arc, LazyLock};
+
+use signal_hook::consts::SIGINT;
+
+use crate::error::{Failure, Result};
+
+pub(super) static LIMIT: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
+static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+static COLLECTED: AtomicBool = AtomicBool::new(false);
+
+/// From now on Ctrl-C stops evaluation instead of the process.
+pub fn catch_interrupts() -> io::Result<()> {
+    signal_hook::flag::register(SIGINT, INTERRUPTED.clone())?;
+    signal_hook::flag::register_usize(SIGINT, LIMIT.clone(), 0).map(drop)
+}
+
+/// Fails once for each interrupt.
+pub fn check_interrupt() -> Result<()> {
+    if INTERRUPTED.load(SeqCst) {
+        INTERRUPTED.store(false, SeqCst);
+        return Err(Failure::Interrupted.into());
+    }
+    Ok(())
+}
+
+pub(super) fn watch_collections() {
+    LazyLock::force(&LIMIT);
+    besom::on_collection(|_| {
+        COLLECTED.store(true, SeqCst);
+        request();
+    });
+}
+
+pub(super) fn request() {
+    LIMIT.store(0, SeqCst);
+}
+
+/// Whether there has been a collection since the last call.
+pub(super) fn take_collected() -> bool {
+    COLLECTED.swap(false, SeqCst)
+}

@@ -1,0 +1,128 @@
+//! Calls in general. The dispatch loop takes a short cut for the most common kind.
+
+use std::cell::Cell;
+
+use super::instruction::{FIRST_ARGUMENT, PROCEDURE};
+use super::{Machine, Resume, SMALL_FRAME, wipe_native_stack};
+use crate::compile::compile;
+use crate::error::{Error, Result};
+use crate::primitives::{Action, Control, Primitive};
+use crate::procedure::{Body, Code};
+use crate::value::Value;
+
+/// Views registers as arguments.
+#[inline(always)]
+fn frozen(slots: &[Cell<Value>]) -> &[Value] {
+    // SAFETY: a `Cell` has the layout of its content, and no primitive can reach the stack.
+    unsafe { std::slice::from_raw_parts(slots.as_ptr().cast(), slots.len()) }
+}
+
+impl Machine {
+    /// Calls the procedure in the newest frame, which holds `count` arguments.
+    #[inline(never)]
+    pub(super) fn enter(&mut self, mut count: usize) -> Result<Resume> {
+        loop {
+            let registers = self.stack.registers();
+            let procedure = registers[PROCEDURE].get();
+            let Some(code) = procedure.as_code() else {
+                return Err(Error::expected("a procedure to call", procedure));
+            };
+            if !code.arity().accepts(count) {
+                return Err(code.arity_error(count));
+            }
+            let arguments = frozen(&registers[FIRST_ARGUMENT..][..count]);
+            let value = match &code.body {
+                Body::Lambda(lambda) => {
+                    return self.enter_lambda(procedure, code, lambda.has_rest.then(|| lambda.arity().min), count);
+                }
+                Body::Cases { count: clauses, .. } => {
+                    // SAFETY: a closure of this body captures that many clauses.
+                    let mut clauses = (0..*clauses).map(|index| unsafe { procedure.captured(index) }.get());
+                    let fits = |clause: &Value| clause.as_code().is_some_and(|code| code.arity().accepts(count));
+                    registers[PROCEDURE].set(clauses.find(fits).ok_or_else(|| code.arity_error(count))?);
+                    continue;
+                }
+                Body::Record(record) => record.call(arguments).map_err(|error| error.within(&record.name))?,
+                Body::Primitive(primitive) => match primitive.action {
+                    Action::Compute(compute) => compute(arguments)
+                        .or_else(|error| self.recover(primitive, error, FIRST_ARGUMENT, count))?,
+                    Action::Control(Control::Apply) => {
+                        count = self.spread(count).map_err(|error| error.within(primitive.name))?;
+                        continue;
+                    }
+                    Action::Control(Control::Capture) => {
+                        self.stack.spill(FIRST_ARGUMENT + 1)?;
+                        let registers = self.stack.registers();
+                        registers[PROCEDURE].set(registers[FIRST_ARGUMENT].replace(self.stack.segments));
+                        continue;
+                    }
+                    Action::Control(Control::Reinstate) => {
+                        let (segments, value) = (arguments[0], arguments[1]);
+                        self.stack.reset(segments);
+                        value
+                    }
+                    Action::Control(Control::Collect) => self.collect(),
+                },
+            };
+            // The result is the last thing in use in the caller's frame.
+            let pc = self.stack.return_value(value);
+            return Ok(Resume { pc, live: pc.previous().get().a() + 1 });
+        }
+    }
+
+    /// `rest` is the number of arguments before those that are gathered in a list.
+    #[inline]
+    fn enter_lambda(&mut self, procedure: Value, code: &Code, rest: Option<usize>, count: usize) -> Result<Resume> {
+        let mut live = FIRST_ARGUMENT + count;
+        let pc = match code.entry.get() {
+            Some(pc) => pc,
+            None => compile(procedure)?,
+        };
+        let size = code.frame_size.get();
+        if size > SMALL_FRAME {
+            self.stack.fit(size, live)?;
+        }
+        self.stack.reserve(size, live)?;
+        if let Some(required) = rest {
+            let extra = &self.stack.registers()[FIRST_ARGUMENT + required..];
+            extra[0].set(Value::list(frozen(&extra[..count - required]))?);
+            live = FIRST_ARGUMENT + required + 1;
+        }
+        Ok(Resume { pc, live })
+    }
+
+    /// Turns a call of `apply` into the call that it stands for, and counts its arguments.
+    fn spread(&mut self, count: usize) -> Result<usize> {
+        let live = FIRST_ARGUMENT + count;
+        let list = self.stack.registers()[live - 1].get();
+        let total = count - 2 + list.length()?;
+        self.stack.reserve(FIRST_ARGUMENT + total, live)?;
+        let registers = self.stack.registers();
+        (PROCEDURE..count).for_each(|index| registers[index].set(registers[index + 1].get()));
+        registers[count..].iter().zip(list.cars()).for_each(|(slot, item)| slot.set(item));
+        Ok(total)
+    }
+
+    fn collect(&mut self) -> Value {
+        self.stack.scrub(FIRST_ARGUMENT);
+        wipe_native_stack();
+        besom::collect();
+        Value::UNSPECIFIED
+    }
+
+    /// Deals with the failure of a primitive whose arguments are the last registers in use. If
+    /// memory ran out, leftovers on the stack may be to blame, so it gets a second chance.
+    #[cold]
+    #[inline(never)]
+    pub(super) fn recover(&mut self, primitive: &Primitive, error: Error, first: usize, count: usize) -> Result<Value> {
+        let outcome = match primitive.action {
+            Action::Compute(compute) if error.is_out_of_memory() && primitive.is_repeatable => {
+                self.stack.scrub(first + count);
+                wipe_native_stack();
+                compute(frozen(&self.stack.registers()[first..][..count]))
+            }
+            _ => Err(error),
+        };
+        outcome.map_err(|error| error.within(primitive.name))
+    }
+}
