@@ -118,10 +118,6 @@ impl Environment {
         self.bindings.borrow_mut().insert(symbol, binding);
     }
 
-    pub fn unbind(&self, symbol: Value) {
-        self.bindings.borrow_mut().remove(&symbol);
-    }
-
     pub fn add_prefix(&self, prefix: Rc<str>) {
         self.prefixes.borrow_mut().push(prefix);
     }

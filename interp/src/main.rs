@@ -1,3 +1,32 @@
-//! The `besom` command.
+//! The `besom` command: a Scheme whose values all live in Besom's collected heap.
+//!
+//! Text goes through `read`, `expand` and `compile` to the `vm`. `library` holds what programs
+//! find defined, and `cli` is the part that people talk to.
 
-fn main() {}
+#![deny(unsafe_code)]
+
+mod ast;
+mod cli;
+mod compile;
+mod environment;
+mod equal;
+mod error;
+mod expand;
+mod library;
+mod number;
+mod port;
+mod primitives;
+mod print;
+mod procedure;
+mod program;
+mod read;
+mod record;
+mod source;
+mod symbol;
+mod units;
+mod value;
+mod vm;
+
+fn main() -> std::process::ExitCode {
+    cli::main().into()
+}

@@ -46,7 +46,8 @@ impl Code {
         Ok(Value::new_closure(Self::new(body)?, 0)?.0)
     }
 
-    pub fn cases(name: Option<Rc<str>>, clauses: &[Value]) -> Result<Value> {
+    pub fn cases(clauses: &[Value]) -> Result<Value> {
+        let name = clauses.first().and_then(|clause| clause.as_code()?.name()).map(Rc::from);
         let code = Self::new(Body::Cases { name, count: clauses.len() })?;
         let (procedure, slots) = Value::new_closure(code, clauses.len())?;
         slots.iter().zip(clauses).for_each(|(slot, clause)| slot.set(*clause));

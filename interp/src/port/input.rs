@@ -46,6 +46,10 @@ impl Input {
         Self::new(Origin::Stdin, Vec::new())
     }
 
+    pub fn is_stdin(&self) -> bool {
+        matches!(self.origin, Origin::Stdin)
+    }
+
     /// How many bytes have been consumed.
     pub fn offset(&self) -> usize {
         self.discarded + self.next

@@ -46,6 +46,13 @@ impl Port {
         matches!(self.direction, Direction::Input(_))
     }
 
+    pub fn is_standard(&self) -> bool {
+        match &self.direction {
+            Direction::Input(input) => input.borrow().is_stdin(),
+            Direction::Output(output) => matches!(*output.borrow(), Output::Stdout | Output::Stderr),
+        }
+    }
+
     pub fn is_open(&self) -> bool {
         self.open.get()
     }

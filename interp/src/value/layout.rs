@@ -27,6 +27,14 @@ const WORD: usize = size_of::<Value>();
 /// The most items in a vector, string or bytevector.
 const MAX_LENGTH: usize = u32::MAX as usize;
 
+#[inline]
+pub fn check_length(length: usize) -> Result<()> {
+    if length > MAX_LENGTH {
+        return Err(Error::new(format!("the length {length} is above the limit of {MAX_LENGTH}")));
+    }
+    Ok(())
+}
+
 #[repr(C)]
 pub struct Pair {
     pub car: Cell<Value>,
@@ -114,10 +122,7 @@ impl Value {
     /// A sequence of `length` items of `T`, all zero.
     #[inline]
     fn sequence<T>(tag: Tag, length: usize) -> Result<Self> {
-        if length > MAX_LENGTH {
-            let message = format!("the length {length} is above the limit of {MAX_LENGTH}");
-            return Err(Error::new(message));
-        }
+        check_length(length)?;
         let size = WORD + length * size_of::<T>();
         if tag == Tag::Vector {
             return Self::adopt(besom::gc_alloc(size), tag, Self::count(length));

@@ -17,8 +17,8 @@ mod layout;
 mod list;
 mod weak;
 
-pub use handle::{Handle, Kind, Object};
-pub use layout::{Bytes, Pair, Record, Slots, Text};
+pub use handle::Handle;
+pub use layout::{Pair, Slots, check_length};
 pub use list::ListBuilder;
 pub use weak::WeakValue;
 

@@ -1,0 +1,93 @@
+//! Line editing for the REPL: history, completion, and input that goes on until it is whole.
+
+use std::path::PathBuf;
+use std::{env, fs};
+
+use rustyline::completion::Completer;
+use rustyline::highlight::Highlighter;
+use rustyline::hint::Hinter;
+use rustyline::history::FileHistory;
+use rustyline::validate::{ValidationContext, ValidationResult, Validator};
+use rustyline::{CompletionType, Config, Context, Helper, Result};
+
+use crate::environment::Environment;
+use crate::library::without_heap_limit;
+use crate::port::Input;
+use crate::read::{is_delimiter, read};
+
+const HISTORY_ENTRIES: usize = 1000;
+
+pub struct Editor {
+    editor: rustyline::Editor<Scheme, FileHistory>,
+    history: Option<PathBuf>,
+}
+
+/// The REPL works without a history file, so failures to use one are passed over.
+impl Editor {
+    pub fn new() -> Result<Self> {
+        let config = Config::builder()
+            .auto_add_history(true)
+            .max_history_size(HISTORY_ENTRIES)?
+            .completion_type(CompletionType::List);
+        let mut editor = rustyline::Editor::with_config(config.build())?;
+        editor.set_helper(Some(Scheme));
+        let history = history_file();
+        if let Some(path) = &history {
+            let _ = editor.load_history(path);
+        }
+        Ok(Self { editor, history })
+    }
+
+    pub fn read(&mut self) -> Result<String> {
+        let text = self.editor.readline("> ")?;
+        if let Some(path) = &self.history {
+            let _ = self.editor.append_history(path);
+        }
+        Ok(text)
+    }
+}
+
+fn history_file() -> Option<PathBuf> {
+    let state = env::var_os("XDG_STATE_HOME").map(PathBuf::from).filter(|path| path.is_absolute());
+    let folder = state.or_else(|| Some(env::home_dir()?.join(".local/state")))?.join("besom");
+    fs::create_dir_all(&folder).ok()?;
+    Some(folder.join("history"))
+}
+
+struct Scheme;
+
+impl Helper for Scheme {}
+
+impl Highlighter for Scheme {}
+
+impl Hinter for Scheme {
+    type Hint = String;
+}
+
+impl Completer for Scheme {
+    type Candidate = String;
+
+    fn complete(&self, line: &str, cursor: usize, _: &Context) -> Result<(usize, Vec<String>)> {
+        let start = line[..cursor].trim_end_matches(|c| !is_delimiter(c) && c != '\'').len();
+        let prefix = &line[start..cursor];
+        if prefix.is_empty() {
+            // With nothing to complete, Tab indents.
+            return Ok((start, vec!["  ".to_owned()]));
+        }
+        let mut names = Environment::interaction().map(|scope| scope.names()).unwrap_or_default();
+        names.retain(|name| name.starts_with(prefix));
+        Ok((start, names))
+    }
+}
+
+impl Validator for Scheme {
+    fn validate(&self, context: &mut ValidationContext) -> Result<ValidationResult> {
+        let mut input = Input::from_bytes(context.input().into());
+        let mut errors = std::iter::from_fn(|| read(&mut input).transpose()).filter_map(|datum| datum.err());
+        // Any other error is reported when the text is evaluated.
+        Ok(match without_heap_limit(|| errors.next()) {
+            Some(error) if error.is_incomplete() => ValidationResult::Incomplete,
+            _ => ValidationResult::Valid(None),
+        })
+    }
+}

@@ -1,0 +1,95 @@
+//! Runs what the command line asks for.
+
+mod editor;
+mod options;
+mod repl;
+mod report;
+mod summary;
+
+use std::io::{self, IsTerminal, Read};
+use std::path::Path;
+use std::time::Instant;
+
+use crate::environment::Environment;
+use crate::error::{Error, Failure, Result};
+use crate::port::{self, Output};
+use crate::primitives::set_command_line;
+use crate::print::{Style, print};
+use crate::program::Program;
+use crate::source::Source;
+use crate::value::Value;
+use crate::vm::{Machine, Trace, check_interrupt};
+use options::Options;
+
+/// Gives the exit code.
+pub fn main() -> u8 {
+    let start = Instant::now();
+    let options = Options::apply();
+    let code = match Machine::new() {
+        Ok(mut machine) => {
+            let outcome = run(&options, &mut machine);
+            conclude(outcome, &machine.trace)
+        }
+        Err(error) => conclude(Err(error), &Trace::default()),
+    };
+    let flush_code = conclude(port::flush_all(), &Trace::default());
+    if options.stats {
+        summary::print(start.elapsed());
+    }
+    if code == 0 { flush_code } else { code }
+}
+
+fn conclude(outcome: Result<()>, trace: &Trace) -> u8 {
+    let Err(error) = outcome else { return 0 };
+    if let Failure::Exit(code) = error.failure() {
+        return *code;
+    }
+    report::print(&error, trace);
+    1
+}
+
+fn run(options: &Options, machine: &mut Machine) -> Result<()> {
+    let file = options.words.first().filter(|_| options.eval.is_none());
+    let words = options.words.iter().map(|word| word.to_string_lossy().into_owned());
+    set_command_line(file.is_none().then(|| "besom".to_owned()).into_iter().chain(words).collect());
+
+    if let Some(text) = &options.eval {
+        return show(evaluate(Source::decode("<expression>", text.as_encoded_bytes())?, machine)?);
+    }
+    let source = match file {
+        Some(path) if path != "-" => Source::open(Path::new(path))?,
+        None if io::stdin().is_terminal() => return repl::run(machine),
+        _ => {
+            let mut bytes = Vec::new();
+            io::stdin().read_to_end(&mut bytes).map_err(|error| Error::io("read standard input", &error))?;
+            Source::decode("<stdin>", &bytes)?
+        }
+    };
+    evaluate(source, machine).map(drop)
+}
+
+/// Runs each form in turn, and gives the value of the last.
+fn evaluate(source: Source, machine: &mut Machine) -> Result<Value> {
+    let program = Program::new(source, false);
+    let mut last = Value::UNSPECIFIED;
+    while let Some(thunk) = program.next_thunk(Environment::interaction()?)? {
+        // The value of one form must not stay alive while the next runs.
+        *std::hint::black_box(&mut last) = Value::UNSPECIFIED;
+        last = machine.run(thunk)?;
+        machine.forget_trace();
+    }
+    Ok(last)
+}
+
+/// Writes each value of a result on a line of its own.
+fn show(result: Value) -> Result<()> {
+    let values = result.as_multiple().map_or(Ok(vec![result]), Value::to_vec)?;
+    for value in values.into_iter().filter(|&value| value != Value::UNSPECIFIED) {
+        port::start_stdout_line()?;
+        print(value, Style::Write, &mut |text| {
+            check_interrupt().and_then(|()| Output::Stdout.write(text.as_bytes()))
+        })?;
+        Output::Stdout.write(b"\n")?;
+    }
+    Ok(())
+}

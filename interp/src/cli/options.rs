@@ -1,0 +1,73 @@
+//! The command line.
+
+use std::ffi::OsString;
+
+use besom::Setting;
+use clap::error::ErrorKind;
+use clap::{CommandFactory, Parser};
+
+const AFTER_HELP: &str = "\
+With no program, besom starts a REPL on a terminal, and otherwise runs its standard input.
+The collector's options can also be set as BESOM_HEAP_LIMIT, BESOM_PAUSE_TARGET and so on.
+
+Exit code: 0, 1 after an error in the program, 2 for wrong usage, or what is given to (exit).";
+
+const COLLECTOR: &str = "Collector";
+
+/// Runs Scheme (R7RS-small) on the Besom garbage collector.
+#[derive(Parser)]
+#[command(name = "besom", version, after_help = AFTER_HELP)]
+#[command(override_usage = "besom [OPTIONS] [FILE [ARGS]...]\n       besom [OPTIONS] -e EXPR [ARGS]...")]
+pub struct Options {
+    /// The program, or - for standard input, and then its own arguments
+    #[arg(value_name = "FILE", trailing_var_arg = true)]
+    pub words: Vec<OsString>,
+
+    /// Evaluate EXPR and print its value
+    #[arg(short, long, value_name = "EXPR", allow_hyphen_values = true)]
+    pub eval: Option<OsString>,
+
+    /// The most memory that the heap may use, such as 64M or 1.5GiB
+    #[arg(long, value_name = "SIZE", help_heading = COLLECTOR)]
+    heap_limit: Option<String>,
+
+    /// The longest pause wanted, such as 2ms, or off for throughput [default: 10ms]
+    #[arg(long, value_name = "TIME", help_heading = COLLECTOR)]
+    pause_target: Option<String>,
+
+    /// Collect and verify the heap every N allocations
+    #[arg(long, value_name = "N", help_heading = COLLECTOR)]
+    stress: Option<String>,
+
+    /// Print a line for each collection on standard error
+    #[arg(long, help_heading = COLLECTOR)]
+    log: bool,
+
+    /// Catch memory errors
+    #[arg(long, help_heading = COLLECTOR)]
+    debug: bool,
+
+    /// At the end, print a summary of collections, pauses and heap size on standard error
+    #[arg(long, help_heading = COLLECTOR)]
+    pub stats: bool,
+}
+
+impl Options {
+    /// Parses the command line and sets up the collector. Exits after `--help` or wrong usage.
+    pub fn apply() -> Self {
+        let options = Self::parse();
+        let settings = [
+            ("--heap-limit", Setting::HeapLimit, options.heap_limit.as_deref()),
+            ("--pause-target", Setting::PauseTarget, options.pause_target.as_deref()),
+            ("--stress", Setting::Stress, options.stress.as_deref()),
+            ("--log", Setting::Log, options.log.then_some("1")),
+            ("--debug", Setting::Debug, options.debug.then_some("1")),
+        ];
+        for (flag, setting, text) in settings {
+            if let Some(Err(error)) = text.map(|text| setting.apply(text)) {
+                Self::command().error(ErrorKind::InvalidValue, format!("{flag}: {error}")).exit();
+            }
+        }
+        options
+    }
+}
