@@ -108,9 +108,21 @@ pub struct Lambda {
 }
 
 impl Lambda {
-    pub fn new(name: Option<Rc<str>>, parameters: Vec<Var>, has_rest: bool, body: Expr) -> Rc<Self> {
+    pub fn new(
+        name: Option<Rc<str>>,
+        parameters: Vec<Var>,
+        has_rest: bool,
+        body: Expr,
+    ) -> Rc<Self> {
         let (itself, captures) = Default::default();
-        Rc::new(Self { name, parameters, has_rest, body, itself, captures })
+        Rc::new(Self {
+            name,
+            parameters,
+            has_rest,
+            body,
+            itself,
+            captures,
+        })
     }
 
     #[inline]
@@ -151,27 +163,52 @@ impl Expr {
     }
 
     pub fn call(operator: Self, operands: Vec<Self>, span: Option<Span>) -> Self {
-        Self::Call(Box::new(Call { operator, operands, span }))
+        Self::Call(Box::new(Call {
+            operator,
+            operands,
+            span,
+        }))
     }
 
     /// Calls the library's procedure, whatever the program has done with its name.
-    pub fn call_library(name: &'static str, operands: Vec<Self>, span: Option<Span>) -> Result<Self> {
-        Ok(Self::call(Self::Constant(library::global(name)?.get()), operands, span))
+    pub fn call_library(
+        name: &'static str,
+        operands: Vec<Self>,
+        span: Option<Span>,
+    ) -> Result<Self> {
+        Ok(Self::call(
+            Self::Constant(library::global(name)?.get()),
+            operands,
+            span,
+        ))
     }
 
     pub fn branch(test: Self, consequent: Self, alternative: Self) -> Self {
-        Self::Cond(vec![Clause { test, consequent: Some(consequent) }], Box::new(alternative))
+        Self::Cond(
+            vec![Clause {
+                test,
+                consequent: Some(consequent),
+            }],
+            Box::new(alternative),
+        )
     }
 
     /// Whether any of the tests holds.
     pub fn any(mut tests: Vec<Self>) -> Self {
         let last = tests.pop().unwrap_or(Self::Constant(Value::FALSE));
-        let clauses = tests.into_iter().map(|test| Clause { test, consequent: None });
+        let clauses = tests.into_iter().map(|test| Clause {
+            test,
+            consequent: None,
+        });
         Self::Cond(clauses.collect(), Box::new(last))
     }
 
     pub fn block(statements: Vec<Statement>, result: Self) -> Self {
-        if statements.is_empty() { result } else { Self::Block(statements, Box::new(result)) }
+        if statements.is_empty() {
+            result
+        } else {
+            Self::Block(statements, Box::new(result))
+        }
     }
 
     pub fn bind(variable: &Var, value: Self, body: Self) -> Self {
@@ -180,7 +217,10 @@ impl Expr {
 
     pub fn sequence(mut expressions: Vec<Self>) -> Self {
         let last = expressions.pop().unwrap_or(Self::UNSPECIFIED);
-        Self::block(expressions.into_iter().map(Statement::Evaluate).collect(), last)
+        Self::block(
+            expressions.into_iter().map(Statement::Evaluate).collect(),
+            last,
+        )
     }
 
     /// Visits the variables that this frame binds or uses, each binding before its uses.
@@ -198,25 +238,33 @@ impl Expr {
             Self::Cond(clauses, otherwise) => {
                 for Clause { test, consequent } in clauses {
                     test.visit_variables(visit);
-                    consequent.iter().for_each(|consequent| consequent.visit_variables(visit));
+                    consequent
+                        .iter()
+                        .for_each(|consequent| consequent.visit_variables(visit));
                 }
                 otherwise.visit_variables(visit);
             }
             Self::Lambda(lambda) => visit_captures(lambda, visit),
             Self::Block(statements, result) => {
-                statements.iter().for_each(|statement| statement.visit_variables(visit));
+                statements
+                    .iter()
+                    .for_each(|statement| statement.visit_variables(visit));
                 result.visit_variables(visit);
             }
             Self::Call(call) => {
                 call.operator.visit_variables(visit);
-                call.operands.iter().for_each(|operand| operand.visit_variables(visit));
+                call.operands
+                    .iter()
+                    .for_each(|operand| operand.visit_variables(visit));
             }
             Self::Loop(inner) => {
                 visit_bindings(&inner.bindings, visit);
                 inner.body.visit_variables(visit);
             }
             Self::Continue(_, operands) => {
-                operands.iter().for_each(|operand| operand.visit_variables(visit));
+                operands
+                    .iter()
+                    .for_each(|operand| operand.visit_variables(visit));
             }
         }
     }
@@ -225,7 +273,9 @@ impl Expr {
     pub fn visit_tails(&mut self, visit: &mut dyn FnMut(&mut Self)) {
         match self {
             Self::Cond(clauses, otherwise) => {
-                let consequents = clauses.iter_mut().filter_map(|clause| clause.consequent.as_mut());
+                let consequents = clauses
+                    .iter_mut()
+                    .filter_map(|clause| clause.consequent.as_mut());
                 consequents.for_each(|consequent| consequent.visit_tails(visit));
                 otherwise.visit_tails(visit);
             }
@@ -243,8 +293,12 @@ impl Statement {
             Self::Bind(bindings) => visit_bindings(bindings, visit),
             Self::Declare(variable) => visit(variable, Mention::Binding),
             Self::Procedures(procedures) => {
-                procedures.iter().for_each(|(variable, _)| visit(variable, Mention::Binding));
-                procedures.iter().for_each(|(_, lambda)| visit_captures(lambda, visit));
+                procedures
+                    .iter()
+                    .for_each(|(variable, _)| visit(variable, Mention::Binding));
+                procedures
+                    .iter()
+                    .for_each(|(_, lambda)| visit_captures(lambda, visit));
             }
         }
     }
@@ -258,5 +312,8 @@ fn visit_bindings(bindings: &[(Var, Expr)], visit: &mut dyn FnMut(&Var, Mention)
 }
 
 fn visit_captures(lambda: &Lambda, visit: &mut dyn FnMut(&Var, Mention)) {
-    lambda.captures().iter().for_each(|variable| visit(variable, Mention::Use));
+    lambda
+        .captures()
+        .iter()
+        .for_each(|variable| visit(variable, Mention::Use));
 }

@@ -31,7 +31,12 @@ enum Stability {
 impl Global {
     pub fn new(name: Value, value: Value) -> Result<Handle<Self>> {
         let (declared, stability) = (false.into(), Stability::Constant.into());
-        Handle::new(Self { name, value: value.into(), declared, stability })
+        Handle::new(Self {
+            name,
+            value: value.into(),
+            declared,
+            stability,
+        })
     }
 
     /// [`Value::UNBOUND`] until the variable is defined.
@@ -102,13 +107,20 @@ thread_local! {
 impl Environment {
     /// The environment of the program or the REPL.
     pub fn interaction() -> Result<Handle<Self>> {
-        let environment = INTERACTION.get().map_or_else(|| Handle::new(Self::default()), Ok)?;
+        let environment = INTERACTION
+            .get()
+            .map_or_else(|| Handle::new(Self::default()), Ok)?;
         INTERACTION.set(Some(environment));
         Ok(environment)
     }
 
     pub fn library() -> Result<Handle<Self>> {
-        let create = || Handle::new(Self { is_library: true, ..Self::default() });
+        let create = || {
+            Handle::new(Self {
+                is_library: true,
+                ..Self::default()
+            })
+        };
         let environment = LIBRARY.get().map_or_else(create, Ok)?;
         LIBRARY.set(Some(environment));
         Ok(environment)
@@ -142,11 +154,16 @@ impl Environment {
 
     fn import(&self, symbol: Value, name: &str) -> Result<Option<Binding>> {
         let prefixes = self.prefixes.borrow();
-        let unprefixed = prefixes.iter().filter_map(|prefix| name.strip_prefix(&**prefix));
+        let unprefixed = prefixes
+            .iter()
+            .filter_map(|prefix| name.strip_prefix(&**prefix));
         let Some(exported) = unprefixed.chain([name]).find(|name| library::exports(name)) else {
             return Ok(None);
         };
-        Self::library()?.lookup(Value::symbol(exported)?)?.imported_as(symbol).map(Some)
+        Self::library()?
+            .lookup(Value::symbol(exported)?)?
+            .imported_as(symbol)
+            .map(Some)
     }
 
     /// The variable that a definition of `symbol` sets. It replaces a keyword of that name.
@@ -162,10 +179,12 @@ impl Environment {
     /// Every name that has a meaning, in order.
     pub fn names(&self) -> Vec<String> {
         let bindings = self.bindings.borrow();
-        let own = bindings.iter().filter_map(|(symbol, binding)| match binding {
-            Binding::Global(global) if global.get() == Value::UNBOUND => None,
-            _ => symbol.symbol_name().filter(|name| !name.starts_with('%')),
-        });
+        let own = bindings
+            .iter()
+            .filter_map(|(symbol, binding)| match binding {
+                Binding::Global(global) if global.get() == Value::UNBOUND => None,
+                _ => symbol.symbol_name().filter(|name| !name.starts_with('%')),
+            });
         let mut names: Vec<_> = own.map(|name| name.to_string()).collect();
         names.extend(library::exported_names().map(str::to_owned));
         names.sort_unstable();

@@ -47,7 +47,11 @@ fn quickly_equal(mut a: Value, mut b: Value, steps: &mut u32) -> Option<bool> {
     while a != b {
         *steps = steps.checked_sub(1)?;
         let (Some(x), Some(y)) = (a.split(), b.split()) else {
-            return if a.has(Tag::Vector) { None } else { Some(equal_atoms(a, b)) };
+            return if a.has(Tag::Vector) {
+                None
+            } else {
+                Some(equal_atoms(a, b))
+            };
         };
         if x.0 != y.0 && !quickly_equal(x.0, y.0, steps)? {
             return Some(false);
@@ -137,14 +141,19 @@ pub fn feed_eqv(value: Value, hasher: &mut FxHasher) {
 /// Looks at the first parts only, so that it ends on cyclic data.
 pub fn feed_equal(value: Value, hasher: &mut FxHasher) {
     fn feed(value: Value, hasher: &mut FxHasher, parts: &mut usize) {
-        let Some(left) = parts.checked_sub(1) else { return };
+        let Some(left) = parts.checked_sub(1) else {
+            return;
+        };
         *parts = left;
         if let Some((car, cdr)) = value.split() {
             hasher.write_u8(Tag::Pair as u8);
             feed(car, hasher, parts);
             feed(cdr, hasher, parts);
         } else if let Some(items) = value.as_vector() {
-            items.iter().take(left).for_each(|item| feed(item.get(), hasher, parts));
+            items
+                .iter()
+                .take(left)
+                .for_each(|item| feed(item.get(), hasher, parts));
         } else if let Some(text) = value.as_string() {
             text.iter().for_each(|c| c.get().hash(hasher));
         } else if let Some(bytes) = value.as_bytevector() {

@@ -70,7 +70,11 @@ impl Problem {
             ),
             None => "out of memory: the system has no more to give".to_owned(),
         };
-        Self { message, irritants: Vec::new(), details: Details::default() }
+        Self {
+            message,
+            irritants: Vec::new(),
+            details: Details::default(),
+        }
     }
 }
 
@@ -78,7 +82,12 @@ impl Error {
     #[cold]
     pub fn new(message: impl Into<String>) -> Self {
         let (message, details) = (message.into(), Details::default());
-        Failure::Problem(Problem { message, irritants: Vec::new(), details }).into()
+        Failure::Problem(Problem {
+            message,
+            irritants: Vec::new(),
+            details,
+        })
+        .into()
     }
 
     /// A message that is followed by the offending value.

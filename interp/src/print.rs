@@ -46,7 +46,11 @@ pub fn brief(value: Value, style: Style) -> String {
     let mut text = String::new();
     let whole = print(value, style, &mut |piece| {
         text.push_str(piece);
-        if text.len() > LIMIT { Err(Error::new("long enough")) } else { Ok(()) }
+        if text.len() > LIMIT {
+            Err(Error::new("long enough"))
+        } else {
+            Ok(())
+        }
     });
     if whole.is_err() {
         text.truncate(text.floor_char_boundary(LIMIT));
@@ -57,15 +61,21 @@ pub fn brief(value: Value, style: Style) -> String {
 
 /// The fields of a record that shows them.
 fn visible_fields(value: Value) -> Option<Slots> {
-    let record = value.as_record().filter(|record| record.record_type().is::<RecordType>())?;
+    let record = value
+        .as_record()
+        .filter(|record| record.record_type().is::<RecordType>())?;
     Some(record.fields())
 }
 
 /// The values that are printed as part of `value`.
 fn parts(value: Value) -> impl DoubleEndedIterator<Item = Value> {
     let pair = value.split().into_iter().flat_map(<[Value; 2]>::from);
-    let slots = value.as_vector().or_else(|| visible_fields(value)).unwrap_or_default();
-    pair.chain(slots.iter().map(|slot| slot.get())).chain(value.as_multiple())
+    let slots = value
+        .as_vector()
+        .or_else(|| visible_fields(value))
+        .unwrap_or_default();
+    pair.chain(slots.iter().map(|slot| slot.get()))
+        .chain(value.as_multiple())
 }
 
 /// Tells, cheaply, that a datum has no cycle if it is not very large.
@@ -159,7 +169,10 @@ impl Printer {
         if let Some((car, cdr)) = value.split() {
             self.open("(", [Step::Rest(cdr), Step::Datum(car)]);
         } else if let Some([first, rest @ ..]) = value.as_vector() {
-            self.open("#(", [Step::Text(")"), Step::Items(rest), Step::Datum(first.get())]);
+            self.open(
+                "#(",
+                [Step::Text(")"), Step::Items(rest), Step::Datum(first.get())],
+            );
         } else if let Some(values) = value.as_multiple() {
             self.open("#<values ", [Step::Text(">"), Step::Datum(values)]);
         } else if let Some(record) = value.as_record() {
@@ -178,9 +191,17 @@ fn atom(out: &mut String, value: Value, display: bool) -> std::fmt::Result {
         out.write_str(&number::text::format(number, 10))
     } else if let Some(text) = value.as_string() {
         let chars = text.iter().map(|c| c.get());
-        if display { chars.into_iter().try_for_each(|c| out.write_char(c)) } else { quote(out, '"', chars) }
+        if display {
+            chars.into_iter().try_for_each(|c| out.write_char(c))
+        } else {
+            quote(out, '"', chars)
+        }
     } else if let Some(name) = crate::expand::base_symbol(value).symbol_name() {
-        if display || is_plain_name(&name) { out.write_str(&name) } else { quote(out, '|', name.chars()) }
+        if display || is_plain_name(&name) {
+            out.write_str(&name)
+        } else {
+            quote(out, '|', name.chars())
+        }
     } else if let Some(c) = value.as_char() {
         match CHARACTER_NAMES.iter().find(|(_, named)| *named == c) {
             _ if display => out.write_char(c),
@@ -202,14 +223,23 @@ fn atom(out: &mut String, value: Value, display: bool) -> std::fmt::Result {
             None => out.write_str("#<procedure>"),
         }
     } else if let Some(port) = value.downcast::<Port>() {
-        write!(out, "#<{} port>", if port.is_input() { "input" } else { "output" })
-    } else if let Some(message) = value.downcast::<Condition>().and_then(|c| c.message.text().ok()) {
+        write!(
+            out,
+            "#<{} port>",
+            if port.is_input() { "input" } else { "output" }
+        )
+    } else if let Some(message) = value
+        .downcast::<Condition>()
+        .and_then(|c| c.message.text().ok())
+    {
         out.push_str("#<error ");
         quote(out, '"', message.chars())?;
         out.write_char('>')
     } else if value.is::<RecordType>() {
         write!(out, "#<record type {}>", type_name(value))
-    } else if let Some((_article, noun)) = value.kind().and_then(|k| k.description().split_once(' ')) {
+    } else if let Some((_article, noun)) =
+        value.kind().and_then(|k| k.description().split_once(' '))
+    {
         write!(out, "#<{noun}>")
     } else {
         out.write_str(match value {

@@ -24,7 +24,10 @@ pub struct Code {
 pub enum Body {
     Lambda(Rc<Lambda>),
     /// A `case-lambda`, which captures one procedure for each clause.
-    Cases { name: Option<Rc<str>>, count: usize },
+    Cases {
+        name: Option<Rc<str>>,
+        count: usize,
+    },
     Primitive(&'static Primitive),
     Record(RecordProcedure),
 }
@@ -47,10 +50,19 @@ impl Code {
     }
 
     pub fn cases(clauses: &[Value]) -> Result<Value> {
-        let name = clauses.first().and_then(|clause| clause.as_code()?.name()).map(Rc::from);
-        let code = Self::new(Body::Cases { name, count: clauses.len() })?;
+        let name = clauses
+            .first()
+            .and_then(|clause| clause.as_code()?.name())
+            .map(Rc::from);
+        let code = Self::new(Body::Cases {
+            name,
+            count: clauses.len(),
+        })?;
         let (procedure, slots) = Value::new_closure(code, clauses.len())?;
-        slots.iter().zip(clauses).for_each(|(slot, clause)| slot.set(*clause));
+        slots
+            .iter()
+            .zip(clauses)
+            .for_each(|(slot, clause)| slot.set(*clause));
         Ok(procedure)
     }
 
@@ -78,7 +90,9 @@ impl Code {
     pub fn arity_error(&self, given: usize) -> Error {
         let name = self.name().unwrap_or("the procedure");
         Error::new(match self.body {
-            Body::Cases { .. } => format!("{name} has no form that takes {}", Arity::exactly(given)),
+            Body::Cases { .. } => {
+                format!("{name} has no form that takes {}", Arity::exactly(given))
+            }
             _ => format!("{name} takes {}, but got {given}", self.arity()),
         })
     }
@@ -92,11 +106,17 @@ pub struct Arity {
 
 impl Arity {
     pub const fn exactly(count: usize) -> Self {
-        Self { min: count, max: count }
+        Self {
+            min: count,
+            max: count,
+        }
     }
 
     pub const fn at_least(min: usize) -> Self {
-        Self { min, max: usize::MAX }
+        Self {
+            min,
+            max: usize::MAX,
+        }
     }
 
     #[inline]
@@ -109,7 +129,10 @@ impl fmt::Display for Arity {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         let plural = |count| if count == 1 { "" } else { "s" };
         match *self {
-            Self { min, max: usize::MAX } => write!(out, "at least {min} argument{}", plural(min)),
+            Self {
+                min,
+                max: usize::MAX,
+            } => write!(out, "at least {min} argument{}", plural(min)),
             Self { min, max } if min == max => write!(out, "{min} argument{}", plural(min)),
             Self { min, max } => write!(out, "{min} to {max} arguments"),
         }

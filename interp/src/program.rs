@@ -23,7 +23,10 @@ impl Program {
     pub fn new(source: Source, fold_case: bool) -> Self {
         let mut input = Input::from_bytes(source.text.clone().into_bytes());
         input.fold_case = fold_case;
-        Self { source: Rc::new(source), input: input.into() }
+        Self {
+            source: Rc::new(source),
+            input: input.into(),
+        }
     }
 
     pub fn read(&self, spans: &mut Spans) -> Result<Option<Form>> {
@@ -34,7 +37,9 @@ impl Program {
     /// A thunk that evaluates the next form, if there is one.
     pub fn next_thunk(&self, environment: Handle<Environment>) -> Result<Option<Value>> {
         let mut spans = Spans::default();
-        let Some(form) = self.read(&mut spans)? else { return Ok(None) };
+        let Some(form) = self.read(&mut spans)? else {
+            return Ok(None);
+        };
         let value = Expander::new(spans).top_level(&form, Scope::top_level(environment))?;
         // Out of tail position, the form stays in every backtrace.
         let result = Variable::temporary();
@@ -49,7 +54,12 @@ pub fn eval_thunk(datum: Value, environment: Handle<Environment>) -> Result<Valu
 }
 
 fn thunk(body: Expr) -> Result<Value> {
-    Code::procedure(Body::Lambda(Lambda::new(Some(TOP_LEVEL.into()), Vec::new(), false, body)))
+    Code::procedure(Body::Lambda(Lambda::new(
+        Some(TOP_LEVEL.into()),
+        Vec::new(),
+        false,
+        body,
+    )))
 }
 
 /// What a backtrace calls the code outside any procedure.

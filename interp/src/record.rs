@@ -15,12 +15,18 @@ pub struct RecordType {
 }
 
 pub fn field_count(record_type: Value) -> usize {
-    record_type.downcast::<RecordType>().map_or(1, |record_type| record_type.fields.len())
+    record_type
+        .downcast::<RecordType>()
+        .map_or(1, |record_type| record_type.fields.len())
 }
 
 pub fn type_name(record_type: Value) -> Rc<str> {
-    let defined = record_type.downcast::<RecordType>().map(|defined| defined.name.clone());
-    defined.or_else(|| record_type.symbol_name()).unwrap_or_default()
+    let defined = record_type
+        .downcast::<RecordType>()
+        .map(|defined| defined.name.clone());
+    defined
+        .or_else(|| record_type.symbol_name())
+        .unwrap_or_default()
 }
 
 #[cold]
@@ -64,7 +70,10 @@ impl RecordProcedure {
             Role::Constructor(fields) => {
                 let (record, slots) = Value::new_record(self.record_type)?;
                 slots.iter().for_each(|slot| slot.set(Value::FALSE));
-                fields.iter().zip(arguments).for_each(|(&index, value)| slots[index].set(*value));
+                fields
+                    .iter()
+                    .zip(arguments)
+                    .for_each(|(&index, value)| slots[index].set(*value));
                 Ok(record)
             }
             Role::Predicate => Ok(arguments[0].as_record_of(self.record_type).is_some().into()),

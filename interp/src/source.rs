@@ -34,15 +34,25 @@ impl Span {
 impl Source {
     /// Every kind of line ending becomes a line feed, inside string literals too.
     pub fn new(name: &str, text: &str) -> Self {
-        let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
-        Self { name: name.to_owned(), folder: PathBuf::new(), text }
+        let text = text
+            .trim_start_matches('\u{feff}')
+            .replace("\r\n", "\n")
+            .replace('\r', "\n");
+        Self {
+            name: name.to_owned(),
+            folder: PathBuf::new(),
+            text,
+        }
     }
 
     pub fn open(path: &Path) -> Result<Self> {
         let name = path.display().to_string();
         let bytes = fs::read(path).map_err(|error| Error::io(&format!("read {name}"), &error))?;
         let folder = path.parent().map(Path::to_owned).unwrap_or_default();
-        Ok(Self { folder, ..Self::decode(&name, &bytes)? })
+        Ok(Self {
+            folder,
+            ..Self::decode(&name, &bytes)?
+        })
     }
 
     /// Takes UTF-8, and UTF-16 that starts with a byte-order mark.
@@ -56,12 +66,14 @@ impl Source {
             }
             _ => utf8(bytes),
         };
-        decoded.map(|text| Self::new(name, &text)).map_err(|(valid, fault)| {
-            let line = Self::new(name, &valid).text.matches('\n').count() + 1;
-            Error::new(format!("cannot read {name}: line {line} is {fault}"))
-                .category(Category::Read)
-                .help("save the file as UTF-8")
-        })
+        decoded
+            .map(|text| Self::new(name, &text))
+            .map_err(|(valid, fault)| {
+                let line = Self::new(name, &valid).text.matches('\n').count() + 1;
+                Error::new(format!("cannot read {name}: line {line} is {fault}"))
+                    .category(Category::Read)
+                    .help("save the file as UTF-8")
+            })
     }
 }
 
@@ -70,7 +82,9 @@ type Decoded = std::result::Result<String, (String, &'static str)>;
 
 fn utf8(bytes: &[u8]) -> Decoded {
     match bytes.utf8_chunks().next() {
-        Some(chunk) if !chunk.invalid().is_empty() => Err((chunk.valid().into(), "not valid UTF-8")),
+        Some(chunk) if !chunk.invalid().is_empty() => {
+            Err((chunk.valid().into(), "not valid UTF-8"))
+        }
         chunk => Ok(chunk.map_or("", |chunk| chunk.valid()).into()),
     }
 }
@@ -84,5 +98,9 @@ fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Decoded {
             Err(_) => return Err((text, "not valid UTF-16")),
         }
     }
-    if odd_byte.is_empty() { Ok(text) } else { Err((text, "not valid UTF-16")) }
+    if odd_byte.is_empty() {
+        Ok(text)
+    } else {
+        Err((text, "not valid UTF-16"))
+    }
 }

@@ -22,7 +22,10 @@ impl Drop for Symbol {
         let _ = TABLE.try_with(|table| {
             let mut table = table.borrow_mut();
             // The name may have been given to a new symbol since this one died.
-            if table.get(&self.name).is_some_and(|entry| entry.get().is_none()) {
+            if table
+                .get(&self.name)
+                .is_some_and(|entry| entry.get().is_none())
+            {
                 table.remove(&self.name);
             }
         });
@@ -51,6 +54,7 @@ impl Value {
     }
 
     pub fn is_symbol_named(self, name: &str) -> bool {
-        self.downcast::<Symbol>().is_some_and(|symbol| *symbol.name == *name)
+        self.downcast::<Symbol>()
+            .is_some_and(|symbol| *symbol.name == *name)
     }
 }

@@ -48,8 +48,12 @@ impl Editor {
 }
 
 fn history_file() -> Option<PathBuf> {
-    let state = env::var_os("XDG_STATE_HOME").map(PathBuf::from).filter(|path| path.is_absolute());
-    let folder = state.or_else(|| Some(env::home_dir()?.join(".local/state")))?.join("besom");
+    let state = env::var_os("XDG_STATE_HOME")
+        .map(PathBuf::from)
+        .filter(|path| path.is_absolute());
+    let folder = state
+        .or_else(|| Some(env::home_dir()?.join(".local/state")))?
+        .join("besom");
     fs::create_dir_all(&folder).ok()?;
     Some(folder.join("history"))
 }
@@ -68,13 +72,17 @@ impl Completer for Scheme {
     type Candidate = String;
 
     fn complete(&self, line: &str, cursor: usize, _: &Context) -> Result<(usize, Vec<String>)> {
-        let start = line[..cursor].trim_end_matches(|c| !is_delimiter(c) && c != '\'').len();
+        let start = line[..cursor]
+            .trim_end_matches(|c| !is_delimiter(c) && c != '\'')
+            .len();
         let prefix = &line[start..cursor];
         if prefix.is_empty() {
             // With nothing to complete, Tab indents.
             return Ok((start, vec!["  ".to_owned()]));
         }
-        let mut names = Environment::interaction().map(|scope| scope.names()).unwrap_or_default();
+        let mut names = Environment::interaction()
+            .map(|scope| scope.names())
+            .unwrap_or_default();
         names.retain(|name| name.starts_with(prefix));
         Ok((start, names))
     }
@@ -83,7 +91,8 @@ impl Completer for Scheme {
 impl Validator for Scheme {
     fn validate(&self, context: &mut ValidationContext) -> Result<ValidationResult> {
         let mut input = Input::from_bytes(context.input().into());
-        let mut errors = std::iter::from_fn(|| read(&mut input).transpose()).filter_map(|datum| datum.err());
+        let mut errors =
+            std::iter::from_fn(|| read(&mut input).transpose()).filter_map(|datum| datum.err());
         // Any other error is reported when the text is evaluated.
         Ok(match without_heap_limit(|| errors.next()) {
             Some(error) if error.is_incomplete() => ValidationResult::Incomplete,

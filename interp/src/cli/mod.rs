@@ -50,18 +50,32 @@ fn conclude(outcome: Result<()>, trace: &Trace) -> u8 {
 
 fn run(options: &Options, machine: &mut Machine) -> Result<()> {
     let file = options.words.first().filter(|_| options.eval.is_none());
-    let words = options.words.iter().map(|word| word.to_string_lossy().into_owned());
-    set_command_line(file.is_none().then(|| "besom".to_owned()).into_iter().chain(words).collect());
+    let words = options
+        .words
+        .iter()
+        .map(|word| word.to_string_lossy().into_owned());
+    set_command_line(
+        file.is_none()
+            .then(|| "besom".to_owned())
+            .into_iter()
+            .chain(words)
+            .collect(),
+    );
 
     if let Some(text) = &options.eval {
-        return show(evaluate(Source::decode("<expression>", text.as_encoded_bytes())?, machine)?);
+        return show(evaluate(
+            Source::decode("<expression>", text.as_encoded_bytes())?,
+            machine,
+        )?);
     }
     let source = match file {
         Some(path) if path != "-" => Source::open(Path::new(path))?,
         None if io::stdin().is_terminal() => return repl::run(machine),
         _ => {
             let mut bytes = Vec::new();
-            io::stdin().read_to_end(&mut bytes).map_err(|error| Error::io("read standard input", &error))?;
+            io::stdin()
+                .read_to_end(&mut bytes)
+                .map_err(|error| Error::io("read standard input", &error))?;
             Source::decode("<stdin>", &bytes)?
         }
     };
@@ -83,8 +97,13 @@ fn evaluate(source: Source, machine: &mut Machine) -> Result<Value> {
 
 /// Writes each value of a result on a line of its own.
 fn show(result: Value) -> Result<()> {
-    let values = result.as_multiple().map_or(Ok(vec![result]), Value::to_vec)?;
-    for value in values.into_iter().filter(|&value| value != Value::UNSPECIFIED) {
+    let values = result
+        .as_multiple()
+        .map_or(Ok(vec![result]), Value::to_vec)?;
+    for value in values
+        .into_iter()
+        .filter(|&value| value != Value::UNSPECIFIED)
+    {
         port::start_stdout_line()?;
         print(value, Style::Write, &mut |text| {
             check_interrupt().and_then(|()| Output::Stdout.write(text.as_bytes()))

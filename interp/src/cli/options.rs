@@ -17,7 +17,9 @@ const COLLECTOR: &str = "Collector";
 /// Runs Scheme (R7RS-small) on the Besom garbage collector.
 #[derive(Parser)]
 #[command(name = "besom", version, after_help = AFTER_HELP)]
-#[command(override_usage = "besom [OPTIONS] [FILE [ARGS]...]\n       besom [OPTIONS] -e EXPR [ARGS]...")]
+#[command(
+    override_usage = "besom [OPTIONS] [FILE [ARGS]...]\n       besom [OPTIONS] -e EXPR [ARGS]..."
+)]
 pub struct Options {
     /// The program, or - for standard input, and then its own arguments
     #[arg(value_name = "FILE", trailing_var_arg = true)]
@@ -57,15 +59,25 @@ impl Options {
     pub fn apply() -> Self {
         let options = Self::parse();
         let settings = [
-            ("--heap-limit", Setting::HeapLimit, options.heap_limit.as_deref()),
-            ("--pause-target", Setting::PauseTarget, options.pause_target.as_deref()),
+            (
+                "--heap-limit",
+                Setting::HeapLimit,
+                options.heap_limit.as_deref(),
+            ),
+            (
+                "--pause-target",
+                Setting::PauseTarget,
+                options.pause_target.as_deref(),
+            ),
             ("--stress", Setting::Stress, options.stress.as_deref()),
             ("--log", Setting::Log, options.log.then_some("1")),
             ("--debug", Setting::Debug, options.debug.then_some("1")),
         ];
         for (flag, setting, text) in settings {
             if let Some(Err(error)) = text.map(|text| setting.apply(text)) {
-                Self::command().error(ErrorKind::InvalidValue, format!("{flag}: {error}")).exit();
+                Self::command()
+                    .error(ErrorKind::InvalidValue, format!("{flag}: {error}"))
+                    .exit();
             }
         }
         options

@@ -4,6 +4,7 @@ use rustyline::error::ReadlineError;
 
 use super::editor::Editor;
 use super::{report, show};
+use crate::compile::compile;
 use crate::environment::Environment;
 use crate::error::{Error, Failure, Result};
 use crate::library::without_heap_limit;
@@ -11,13 +12,17 @@ use crate::port::{self, Output};
 use crate::program::Program;
 use crate::source::Source;
 use crate::vm::{Machine, catch_interrupts, check_interrupt};
-use crate::compile::compile;
 
 pub fn run(machine: &mut Machine) -> Result<()> {
-    let terminal_error = |error: ReadlineError| Error::new(format!("cannot use the terminal: {error}"));
+    let terminal_error =
+        |error: ReadlineError| Error::new(format!("cannot use the terminal: {error}"));
     catch_interrupts().map_err(|error| Error::io("catch Ctrl-C", &error))?;
     let mut editor = Editor::new().map_err(terminal_error)?;
-    let banner = concat!("Besom Scheme ", env!("CARGO_PKG_VERSION"), ". Tab completes, Ctrl-C interrupts, Ctrl-D leaves.\n");
+    let banner = concat!(
+        "Besom Scheme ",
+        env!("CARGO_PKG_VERSION"),
+        ". Tab completes, Ctrl-C interrupts, Ctrl-D leaves.\n"
+    );
     Output::Stdout.write(banner.as_bytes())?;
     for number in 1u64.. {
         port::start_stdout_line()?;
@@ -48,7 +53,9 @@ fn evaluate(source: Source, machine: &mut Machine) -> Result<()> {
     let program = Program::new(source, false);
     // Even with the heap full, it must be possible to say `(set! data #f)`.
     let prepare = || -> Result<_> {
-        let Some(thunk) = program.next_thunk(Environment::interaction()?)? else { return Ok(None) };
+        let Some(thunk) = program.next_thunk(Environment::interaction()?)? else {
+            return Ok(None);
+        };
         compile(thunk).map(|_| Some(thunk))
     };
     while let Some(thunk) = without_heap_limit(prepare)? {

@@ -24,14 +24,21 @@ pub fn print(error: &Error, trace: &Trace) {
     let colour = io::stderr().is_terminal()
         && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
         && std::env::var_os("TERM").is_none_or(|name| name != "dumb");
-    let renderer = if colour { Renderer::styled() } else { Renderer::plain() };
+    let renderer = if colour {
+        Renderer::styled()
+    } else {
+        Renderer::plain()
+    };
     let _ = writeln!(io::stderr(), "{}", render(&renderer, error, trace));
 }
 
 fn render(renderer: &Renderer, error: &Error, trace: &Trace) -> String {
     let (title, details) = describe(error);
     let lines: Vec<_> = trace.lines().collect();
-    let span = details.span.as_ref().or(lines.first().map(|line| &line.span));
+    let span = details
+        .span
+        .as_ref()
+        .or(lines.first().map(|line| &line.span));
 
     let mut group = Group::with_title(Level::ERROR.primary_title(title));
     if let Some(span) = span {
@@ -42,7 +49,11 @@ fn render(renderer: &Renderer, error: &Error, trace: &Trace) -> String {
     }
     // One line would only repeat the place that is marked.
     if lines.len() > usize::from(details.span.is_none()) || trace.is_cut_short {
-        group = group.element(Level::NOTE.with_name("backtrace").message(backtrace(&lines, trace.is_cut_short)));
+        group = group.element(
+            Level::NOTE
+                .with_name("backtrace")
+                .message(backtrace(&lines, trace.is_cut_short)),
+        );
     }
     renderer.render(&[group])
 }
@@ -50,8 +61,12 @@ fn render(renderer: &Renderer, error: &Error, trace: &Trace) -> String {
 /// The line on which `span` starts, with the part of the span that is on it marked.
 fn snippet(span: &Span) -> Snippet<'_, annotate_snippets::Annotation<'_>> {
     let text = &span.source.text;
-    let start = text[..span.start].rfind('\n').map_or(0, |newline| newline + 1);
-    let end = text[span.start..].find('\n').map_or(text.len(), |length| span.start + length);
+    let start = text[..span.start]
+        .rfind('\n')
+        .map_or(0, |newline| newline + 1);
+    let end = text[span.start..]
+        .find('\n')
+        .map_or(text.len(), |length| span.start + length);
     Snippet::source(&text[start..end])
         .path(&span.source.name)
         .line_start(text[..start].matches('\n').count() + 1)
@@ -61,11 +76,24 @@ fn snippet(span: &Span) -> Snippet<'_, annotate_snippets::Annotation<'_>> {
 fn backtrace(lines: &[TraceLine], is_cut_short: bool) -> String {
     let describe = |(index, line): (usize, &TraceLine)| {
         let procedure = line.procedure.as_deref().unwrap_or("a lambda");
-        let at_least = if is_cut_short && index + 1 == lines.len() { "at least " } else { "" };
-        let repeats = if line.repeats > 1 { format!(", {at_least}{} times", line.repeats) } else { String::new() };
+        let at_least = if is_cut_short && index + 1 == lines.len() {
+            "at least "
+        } else {
+            ""
+        };
+        let repeats = if line.repeats > 1 {
+            format!(", {at_least}{} times", line.repeats)
+        } else {
+            String::new()
+        };
         format!("{} in {procedure}{repeats}", line.span.location())
     };
-    let mut rows: Vec<_> = lines.iter().enumerate().take(BACKTRACE_LINES).map(describe).collect();
+    let mut rows: Vec<_> = lines
+        .iter()
+        .enumerate()
+        .take(BACKTRACE_LINES)
+        .map(describe)
+        .collect();
     if is_cut_short || lines.len() > BACKTRACE_LINES {
         rows.push("...".to_owned());
     }
@@ -73,16 +101,33 @@ fn backtrace(lines: &[TraceLine], is_cut_short: bool) -> String {
 }
 
 fn describe(error: &Error) -> (String, Details) {
-    let of_problem = |problem: &Problem| sentence(problem.message.clone(), &problem.irritants, &problem.details);
+    let of_problem = |problem: &Problem| {
+        sentence(
+            problem.message.clone(),
+            &problem.irritants,
+            &problem.details,
+        )
+    };
     match error.failure() {
         Failure::Problem(problem) => of_problem(problem),
         Failure::OutOfMemory => of_problem(&Problem::out_of_memory()),
         Failure::Raise(object) => match object.downcast::<Condition>() {
             Some(condition) => {
-                let message = condition.message.text().unwrap_or_else(|_| brief(condition.message, Style::Display));
-                sentence(message, &condition.irritants.cars().collect::<Vec<_>>(), &condition.details)
+                let message = condition
+                    .message
+                    .text()
+                    .unwrap_or_else(|_| brief(condition.message, Style::Display));
+                sentence(
+                    message,
+                    &condition.irritants.cars().collect::<Vec<_>>(),
+                    &condition.details,
+                )
             }
-            None => sentence("uncaught exception:".to_owned(), &[*object], &Details::default()),
+            None => sentence(
+                "uncaught exception:".to_owned(),
+                &[*object],
+                &Details::default(),
+            ),
         },
         Failure::Interrupted | Failure::Exit(_) => ("interrupted".to_owned(), Details::default()),
     }
@@ -93,15 +138,24 @@ fn sentence(mut text: String, irritants: &[Value], details: &Details) -> (String
         text.push(' ');
         text.push_str(&brief(*irritant, Style::Write));
         // An error object among the irritants is the cause, and is worth spelling out.
-        let inner = irritant.downcast::<Condition>().map_or(Value::NIL, |cause| cause.irritants);
-        text.extend(inner.cars().take(IRRITANTS).map(|part| format!(" {}", brief(part, Style::Write))));
+        let inner = irritant
+            .downcast::<Condition>()
+            .map_or(Value::NIL, |cause| cause.irritants);
+        text.extend(
+            inner
+                .cars()
+                .take(IRRITANTS)
+                .map(|part| format!(" {}", brief(part, Style::Write))),
+        );
     }
     if irritants.len() > IRRITANTS {
         text.push_str(" ...");
     }
     let mut details = details.clone();
     if details.category == Category::Unbound {
-        details.help = irritants.first().and_then(|name| suggestion(&name.symbol_name()?));
+        details.help = irritants
+            .first()
+            .and_then(|name| suggestion(&name.symbol_name()?));
     }
     (text, details)
 }
@@ -109,8 +163,17 @@ fn sentence(mut text: String, irritants: &[Value], details: &Details) -> (String
 fn suggestion(name: &str) -> Option<String> {
     let tolerance = (name.chars().count() / 3).min(3);
     let names = Environment::interaction().ok()?.names();
-    let near = names.iter().filter(|known| *known != name && known.len().abs_diff(name.len()) <= 8);
-    let distances = near.map(|known| (strsim::osa_distance(&known.to_lowercase(), &name.to_lowercase()), known));
-    let (_, nearest) = distances.filter(|(distance, _)| *distance <= tolerance).min()?;
+    let near = names
+        .iter()
+        .filter(|known| *known != name && known.len().abs_diff(name.len()) <= 8);
+    let distances = near.map(|known| {
+        (
+            strsim::osa_distance(&known.to_lowercase(), &name.to_lowercase()),
+            known,
+        )
+    });
+    let (_, nearest) = distances
+        .filter(|(distance, _)| *distance <= tolerance)
+        .min()?;
     Some(format!("did you mean {nearest}?"))
 }

@@ -25,7 +25,9 @@ impl Generator<'_> {
     /// A failing call of a global that has no value is blamed on the name.
     fn note_call(&mut self, call: &Call) {
         match &call.operator {
-            Expr::Global(global, name) if global.get() == Value::UNBOUND => self.note_site(name, None),
+            Expr::Global(global, name) if global.get() == Value::UNBOUND => {
+                self.note_site(name, None)
+            }
             _ => self.note_site(&call.span, None),
         }
     }
@@ -42,7 +44,9 @@ impl Generator<'_> {
             (operator, _) => (Op::Call, Value::count(self.operand(operator)?)),
         };
         self.note_call(call);
-        self.emit(Instruction::new(op, frame, call.operands.len(), self.unwritten_mask(frame)).with(k));
+        self.emit(
+            Instruction::new(op, frame, call.operands.len(), self.unwritten_mask(frame)).with(k),
+        );
         self.deliver(frame, destination);
         Ok(())
     }
@@ -52,11 +56,21 @@ impl Generator<'_> {
         let mut assignments: Vec<_> = (FIRST_ARGUMENT..).zip(&call.operands).collect();
         let instruction = match &call.operator {
             Expr::Local(variable, _)
-                if self.is_itself(variable) && !self.lambda.has_rest && self.lambda.parameters.len() == count =>
+                if self.is_itself(variable)
+                    && !self.lambda.has_rest
+                    && self.lambda.parameters.len() == count =>
             {
-                return self.next_turn(LoopHead { index: 0, first_register: FIRST_ARGUMENT }, &call.operands);
+                return self.next_turn(
+                    LoopHead {
+                        index: 0,
+                        first_register: FIRST_ARGUMENT,
+                    },
+                    &call.operands,
+                );
             }
-            Expr::Global(global, _) => Instruction::new(Op::TailCallGlobal, 0, count, 0).with(*global),
+            Expr::Global(global, _) => {
+                Instruction::new(Op::TailCallGlobal, 0, count, 0).with(*global)
+            }
             operator => {
                 assignments.push((PROCEDURE, operator));
                 Instruction::new(Op::TailCall, 0, count, 0)
@@ -93,7 +107,10 @@ impl Generator<'_> {
         }
         let mut moves = Vec::new();
         for (position, &(register, value)) in assignments.iter().enumerate() {
-            if last_read.get(&register).is_some_and(|&last| last > position) {
+            if last_read
+                .get(&register)
+                .is_some_and(|&last| last > position)
+            {
                 let source = self.operand(value)?;
                 last_read.insert(source, usize::MAX);
                 moves.push((register, source));
@@ -110,7 +127,10 @@ impl Generator<'_> {
     fn move_together(&mut self, mut moves: Vec<(usize, usize)>) {
         moves.retain(|(to, from)| to != from);
         while let Some(&(blocked, _)) = moves.first() {
-            match moves.iter().position(|(to, _)| moves.iter().all(|(_, from)| from != to)) {
+            match moves
+                .iter()
+                .position(|(to, _)| moves.iter().all(|(_, from)| from != to))
+            {
                 Some(free) => {
                     let (to, from) = moves.remove(free);
                     self.emit_move(to, Location::Register(from));
@@ -118,7 +138,10 @@ impl Generator<'_> {
                 None => {
                     // Only cycles are left. Saving one register opens one.
                     self.emit_move(self.top, Location::Register(blocked));
-                    moves.iter_mut().filter(|(_, from)| *from == blocked).for_each(|(_, from)| *from = self.top);
+                    moves
+                        .iter_mut()
+                        .filter(|(_, from)| *from == blocked)
+                        .for_each(|(_, from)| *from = self.top);
                 }
             }
         }

@@ -81,7 +81,10 @@ impl<'a> Generator<'a> {
     }
 
     pub fn is_itself(&self, variable: &Var) -> bool {
-        self.lambda.itself.get().is_some_and(|itself| Rc::ptr_eq(itself, variable))
+        self.lambda
+            .itself
+            .get()
+            .is_some_and(|itself| Rc::ptr_eq(itself, variable))
     }
 
     /// Where the variable is, or its box if it has one.
@@ -116,8 +119,15 @@ impl<'a> Generator<'a> {
 
     /// The unwritten registers among the sixteen below `top`, nearest first.
     pub fn unwritten_mask(&self, top: usize) -> usize {
-        let distances = self.unwritten.iter().rev().filter_map(|register| top.checked_sub(register + 1));
-        distances.take_while(|&distance| distance < 16).map(|distance| 1 << distance).sum()
+        let distances = self
+            .unwritten
+            .iter()
+            .rev()
+            .filter_map(|register| top.checked_sub(register + 1));
+        distances
+            .take_while(|&distance| distance < 16)
+            .map(|distance| 1 << distance)
+            .sum()
     }
 
     pub fn emit(&mut self, instruction: Instruction) {
@@ -133,7 +143,9 @@ impl<'a> Generator<'a> {
     /// Merges `next` into the last instruction, if there is one that does the work of both.
     fn fuse(&mut self, next: Instruction) -> bool {
         let is_target = self.last_target == self.instructions.len();
-        let Some(last) = self.instructions.last_mut().filter(|_| !is_target) else { return false };
+        let Some(last) = self.instructions.last_mut().filter(|_| !is_target) else {
+            return false;
+        };
         let op = match (last.op, next.op) {
             (Op::Move, Op::Move) => Op::MoveTwo,
             (Op::Captured, Op::Captured) => Op::CapturedTwo,
@@ -147,7 +159,11 @@ impl<'a> Generator<'a> {
     pub fn note_site(&mut self, span: &Option<Span>, inlined: Option<&Rc<str>>) {
         if self.reachable {
             let (index, span, inlined) = (self.instructions.len(), span.clone(), inlined.cloned());
-            self.sites.push(Site { index, span, inlined });
+            self.sites.push(Site {
+                index,
+                span,
+                inlined,
+            });
         }
     }
 
@@ -162,7 +178,12 @@ impl<'a> Generator<'a> {
     pub fn emit_sources(&mut self, sources: &[Location]) {
         for chunk in sources.chunks(3) {
             let operand = |index: usize| chunk.get(index).map_or(0, |source| source.operand());
-            self.emit(Instruction::new(Op::Sources, operand(0), operand(1), operand(2)));
+            self.emit(Instruction::new(
+                Op::Sources,
+                operand(0),
+                operand(1),
+                operand(2),
+            ));
         }
     }
 

@@ -14,7 +14,10 @@ use crate::vm::instruction::{Instruction, Op};
 impl Generator<'_> {
     pub fn procedure(&mut self) -> Result<()> {
         let lambda = self.lambda;
-        lambda.parameters.iter().for_each(|parameter| parameter.register.set(self.claim()));
+        lambda
+            .parameters
+            .iter()
+            .for_each(|parameter| parameter.register.set(self.claim()));
         self.box_up(lambda.parameters.iter());
         self.expression(&lambda.body, Destination::Return)
     }
@@ -60,7 +63,9 @@ impl Generator<'_> {
 
     pub fn constant(&mut self, value: Value, destination: Destination) {
         match destination {
-            Destination::Register(to) => self.emit(Instruction::new(Op::Constant, to, 0, 0).with(value)),
+            Destination::Register(to) => {
+                self.emit(Instruction::new(Op::Constant, to, 0, 0).with(value))
+            }
             Destination::Return => self.emit(Instruction::new(Op::ReturnK, 0, 0, 0).with(value)),
             Destination::Discard => {}
         }
@@ -75,20 +80,27 @@ impl Generator<'_> {
                 Ok(())
             }
             Expr::SetLocal(variable, value) => self.set_local(variable, value, destination),
-            Expr::SetGlobal(global, value, span) => self.store(Op::SetGlobal, *global, value, span, destination),
-            Expr::Define(global, value) => self.store(Op::Define, *global, value, &None, destination),
+            Expr::SetGlobal(global, value, span) => {
+                self.store(Op::SetGlobal, *global, value, span, destination)
+            }
+            Expr::Define(global, value) => {
+                self.store(Op::Define, *global, value, &None, destination)
+            }
             Expr::Not(_) => self.boolean(expression, destination),
             Expr::Cond(clauses, otherwise) => self.cond(clauses, otherwise, destination),
             Expr::Lambda(lambda) => {
                 let target = self.target(destination);
-                self.closure(lambda, target).map(|()| self.deliver(target, destination))
+                self.closure(lambda, target)
+                    .map(|()| self.deliver(target, destination))
             }
-            Expr::Block(statements, result) => {
-                self.statements(statements).and_then(|()| self.expression(result, destination))
-            }
+            Expr::Block(statements, result) => self
+                .statements(statements)
+                .and_then(|()| self.expression(result, destination)),
             Expr::Call(call) => self.call(expression, call, destination),
             Expr::Loop(inner) => self.enter_loop(inner, destination),
-            Expr::Continue(label, operands) => self.next_turn(self.loops[&Rc::as_ptr(label)], operands),
+            Expr::Continue(label, operands) => {
+                self.next_turn(self.loops[&Rc::as_ptr(label)], operands)
+            }
         };
         self.release(top);
         done
@@ -102,7 +114,11 @@ impl Generator<'_> {
             (_, Some(captured)) => self.emit_move(result, captured),
             (Expr::Local(variable, span), None) => {
                 let holder = self.fetch(self.locate(variable));
-                let op = if variable.used_early.get() { Op::UnboxChecked } else { Op::Unbox };
+                let op = if variable.used_early.get() {
+                    Op::UnboxChecked
+                } else {
+                    Op::Unbox
+                };
                 self.note_site(span, None);
                 self.emit(Instruction::new(op, result, holder, 0).with(variable.name));
             }
@@ -140,11 +156,17 @@ impl Generator<'_> {
 
     fn closure(&mut self, lambda: &Rc<Lambda>, target: usize) -> Result<()> {
         let body = Body::Lambda(lambda.clone());
-        let sources: Vec<_> = lambda.captures().iter().map(|variable| self.locate(variable)).collect();
+        let sources: Vec<_> = lambda
+            .captures()
+            .iter()
+            .map(|variable| self.locate(variable))
+            .collect();
         if sources.is_empty() {
             self.constant(Code::procedure(body)?, Destination::Register(target));
         } else {
-            self.emit(Instruction::new(Op::Closure, target, sources.len(), 0).with(Code::new(body)?));
+            self.emit(
+                Instruction::new(Op::Closure, target, sources.len(), 0).with(Code::new(body)?),
+            );
             self.emit_sources(&sources);
         }
         Ok(())
@@ -160,13 +182,17 @@ impl Generator<'_> {
     fn statements(&mut self, statements: &[Statement]) -> Result<()> {
         for statement in statements {
             match statement {
-                Statement::Evaluate(expression) => self.expression(expression, Destination::Discard)?,
+                Statement::Evaluate(expression) => {
+                    self.expression(expression, Destination::Discard)?
+                }
                 Statement::Bind(bindings) => {
                     self.bind(bindings)?;
                     self.box_up(bindings.iter().map(|(variable, _)| variable));
                 }
                 Statement::Declare(variable) => {
-                    variable.register.set(self.push(&Expr::Constant(Value::UNBOUND))?);
+                    variable
+                        .register
+                        .set(self.push(&Expr::Constant(Value::UNBOUND))?);
                     self.box_up([variable].into_iter());
                 }
                 Statement::Procedures(procedures) => self.procedures(procedures)?,
@@ -176,7 +202,9 @@ impl Generator<'_> {
     }
 
     fn procedures(&mut self, procedures: &[(Var, Rc<Lambda>)]) -> Result<()> {
-        procedures.iter().for_each(|(variable, _)| variable.register.set(self.claim()));
+        procedures
+            .iter()
+            .for_each(|(variable, _)| variable.register.set(self.claim()));
         for (variable, lambda) in procedures {
             self.closure(lambda, variable.register.get())?;
         }
@@ -197,13 +225,21 @@ impl Generator<'_> {
     fn enter_loop(&mut self, inner: &Loop, destination: Destination) -> Result<()> {
         let first_register = self.top;
         self.bind(&inner.bindings)?;
-        let head = LoopHead { index: self.label(), first_register };
+        let head = LoopHead {
+            index: self.label(),
+            first_register,
+        };
         self.loops.insert(Rc::as_ptr(&inner.label), head);
         self.box_up(inner.bindings.iter().map(|(variable, _)| variable));
         self.expression(&inner.body, destination)
     }
 
-    fn cond(&mut self, clauses: &[Clause], otherwise: &Expr, destination: Destination) -> Result<()> {
+    fn cond(
+        &mut self,
+        clauses: &[Clause],
+        otherwise: &Expr,
+        destination: Destination,
+    ) -> Result<()> {
         let mut end = Jumps::new();
         for Clause { test, consequent } in clauses {
             let mut next = Jumps::new();
@@ -227,7 +263,12 @@ impl Generator<'_> {
     }
 
     /// Delivers the value of `test`, unless it is false.
-    fn value_if_true(&mut self, test: &Expr, destination: Destination, if_false: &mut Jumps) -> Result<()> {
+    fn value_if_true(
+        &mut self,
+        test: &Expr,
+        destination: Destination,
+        if_false: &mut Jumps,
+    ) -> Result<()> {
         if self.is_predicate(test) {
             self.test(test, false, if_false)?;
             self.constant(Value::TRUE, destination);
@@ -281,7 +322,13 @@ impl Generator<'_> {
         Ok(())
     }
 
-    fn test_cond(&mut self, clauses: &[Clause], otherwise: &Expr, when: bool, jumps: &mut Jumps) -> Result<()> {
+    fn test_cond(
+        &mut self,
+        clauses: &[Clause],
+        otherwise: &Expr,
+        when: bool,
+        jumps: &mut Jumps,
+    ) -> Result<()> {
         let mut end = Jumps::new();
         for Clause { test, consequent } in clauses {
             let truth = match consequent {

@@ -52,7 +52,11 @@ fn has_one_identity(operand: &Expr) -> bool {
 fn test_of(code: &Code, operands: &[Expr]) -> Option<Test> {
     let name = match &code.body {
         Body::Primitive(primitive) => primitive.name,
-        Body::Record(RecordProcedure { record_type, role: Role::Predicate, .. }) => {
+        Body::Record(RecordProcedure {
+            record_type,
+            role: Role::Predicate,
+            ..
+        }) => {
             return Some(Test::Unary(Op::IsRecord, *record_type));
         }
         _ => return None,
@@ -87,7 +91,9 @@ fn test_of(code: &Code, operands: &[Expr]) -> Option<Test> {
 fn operation_of(code: &Code, operands: &[Expr]) -> Option<Operation> {
     let primitive = match &code.body {
         Body::Primitive(primitive) if matches!(primitive.action, Action::Compute(_)) => primitive,
-        Body::Record(RecordProcedure { record_type, role, .. }) => {
+        Body::Record(RecordProcedure {
+            record_type, role, ..
+        }) => {
             return match role {
                 Role::Constructor(fields) if fields.len() == field_count(*record_type) => {
                     Some(Operation::Construct(*record_type, fields.clone()))
@@ -139,17 +145,26 @@ fn accessor_steps(name: &str) -> Option<Vec<Op>> {
 
 impl Generator<'_> {
     /// How to inline `call`, if `plan` has a way for the procedure that it is known to call.
-    fn plan<T>(&mut self, call: &Call, plan: fn(&Code, &[Expr]) -> Option<T>) -> Option<(T, Rc<str>)> {
+    fn plan<T>(
+        &mut self,
+        call: &Call,
+        plan: fn(&Code, &[Expr]) -> Option<T>,
+    ) -> Option<(T, Rc<str>)> {
         let (procedure, global) = match &call.operator {
             Expr::Constant(procedure) => (*procedure, None),
             Expr::Global(global, _) => (global.constant()?, Some(global)),
             _ => return None,
         };
-        let code = procedure.as_code().filter(|code| code.arity().accepts(call.operands.len()))?;
+        let code = procedure
+            .as_code()
+            .filter(|code| code.arity().accepts(call.operands.len()))?;
         let (plan, name) = (plan(code, &call.operands)?, code.name()?);
         if let Some(global) = global {
             // Under another name, a procedure is more likely the value of a true variable.
-            global.name.is_symbol_named(name).then(|| global.note_inlined())?;
+            global
+                .name
+                .is_symbol_named(name)
+                .then(|| global.note_inlined())?;
             self.relies_on_globals = true;
         }
         Some((plan, name.into()))
@@ -162,15 +177,21 @@ impl Generator<'_> {
 
     /// Like `test`, if the call can be inlined as one.
     pub fn inline_test(&mut self, call: &Call, when: bool, jumps: &mut Jumps) -> Result<bool> {
-        let Some((test, name)) = self.plan(call, test_of) else { return Ok(false) };
+        let Some((test, name)) = self.plan(call, test_of) else {
+            return Ok(false);
+        };
         if matches!(test, Test::Not) {
             return self.test(&call.operands[0], !when, jumps).map(|()| true);
         }
         let first = self.operand(&call.operands[0])?;
         let (op, a, k) = match (test, &call.operands[1..]) {
             (Test::Unary(op, k), _) => (op, first, k),
-            (Test::Binary(Binary(_, Some(op))) | Test::Reversed(_, op), [Expr::Constant(k)]) => (op, first, *k),
-            (Test::Binary(Binary(op, _)), [second]) => (op, first, Value::count(self.operand(second)?)),
+            (Test::Binary(Binary(_, Some(op))) | Test::Reversed(_, op), [Expr::Constant(k)]) => {
+                (op, first, *k)
+            }
+            (Test::Binary(Binary(op, _)), [second]) => {
+                (op, first, Value::count(self.operand(second)?))
+            }
             (Test::Reversed(op, _), [second]) => (op, self.operand(second)?, Value::count(first)),
             _ => unreachable!("`test_of` has counted the operands"),
         };
@@ -183,10 +204,17 @@ impl Generator<'_> {
 
     /// Like `expression`, if the call can be inlined.
     pub fn inline_value(&mut self, call: &Call, destination: Destination) -> Result<bool> {
-        let Some((operation, name)) = self.plan(call, operation_of) else { return Ok(false) };
+        let Some((operation, name)) = self.plan(call, operation_of) else {
+            return Ok(false);
+        };
         let target = self.target(destination);
         let has_value = !matches!(operation, Operation::Store(_) | Operation::SetField(..));
-        let mut inliner = Inliner { generator: self, call, name, target };
+        let mut inliner = Inliner {
+            generator: self,
+            call,
+            name,
+            target,
+        };
         match operation {
             Operation::Fold(binary) => inliner.fold(binary),
             Operation::Chain(steps) => inliner.chain(&steps),
@@ -227,7 +255,13 @@ impl Inliner<'_, '_> {
         Ok(registers)
     }
 
-    fn binary(&mut self, Binary(op, with_constant): Binary, to: usize, left: usize, right: &Expr) -> Result<()> {
+    fn binary(
+        &mut self,
+        Binary(op, with_constant): Binary,
+        to: usize,
+        left: usize,
+        right: &Expr,
+    ) -> Result<()> {
         let instruction = match (with_constant, right) {
             (Some(op), Expr::Constant(k)) => Instruction::new(op, to, left, 0).with(*k),
             _ => Instruction::new(op, to, left, self.generator.operand(right)?),
@@ -239,7 +273,10 @@ impl Inliner<'_, '_> {
     fn fold(&mut self, binary: Binary) -> Result<()> {
         let (operands, top) = (&self.call.operands, self.generator.top);
         let (mut first, mut second) = (&operands[0], &operands[1]);
-        if matches!((binary.0, first), (Op::Add | Op::Multiply, Expr::Constant(_))) {
+        if matches!(
+            (binary.0, first),
+            (Op::Add | Op::Multiply, Expr::Constant(_))
+        ) {
             (first, second) = (second, first);
         }
         let mut left = self.generator.operand(first)?;
@@ -264,18 +301,31 @@ impl Inliner<'_, '_> {
 
     fn store(&mut self, op: Op) -> Result<()> {
         let registers = self.registers(&self.call.operands)?;
-        self.emit(Instruction::new(op, registers[0], registers[1], registers.get(2).copied().unwrap_or(0)));
+        self.emit(Instruction::new(
+            op,
+            registers[0],
+            registers[1],
+            registers.get(2).copied().unwrap_or(0),
+        ));
         Ok(())
     }
 
     fn list(&mut self, has_tail: bool) -> Result<()> {
-        let (items, tail) = self.call.operands.split_at(self.call.operands.len() - usize::from(has_tail));
+        let (items, tail) = self
+            .call
+            .operands
+            .split_at(self.call.operands.len() - usize::from(has_tail));
         let items = self.registers(items)?;
         let scratch = self.generator.top;
         for (position, item) in items.iter().enumerate().rev() {
             let to = if position == 0 { self.target } else { scratch };
             if position + 1 == items.len() {
-                self.binary(CONS, to, *item, tail.first().unwrap_or(&Expr::Constant(Value::NIL)))?;
+                self.binary(
+                    CONS,
+                    to,
+                    *item,
+                    tail.first().unwrap_or(&Expr::Constant(Value::NIL)),
+                )?;
             } else {
                 self.emit(Instruction::new(Op::Cons, to, *item, scratch));
             }
@@ -291,7 +341,8 @@ impl Inliner<'_, '_> {
         // The machine names the primitive in its errors.
         self.generator.note_site(&self.call.span, None);
         let instruction = Instruction::new(Op::Primitive, self.target, first, count);
-        self.generator.emit(instruction.with(Value::from_pointer(primitive)));
+        self.generator
+            .emit(instruction.with(Value::from_pointer(primitive)));
         Ok(())
     }
 
@@ -316,7 +367,9 @@ impl Inliner<'_, '_> {
 
     fn set_field(&mut self, record_type: Value, index: usize) -> Result<()> {
         let registers = self.registers(&self.call.operands)?;
-        self.emit(Instruction::new(Op::SetField, registers[0], registers[1], index).with(record_type));
+        self.emit(
+            Instruction::new(Op::SetField, registers[0], registers[1], index).with(record_type),
+        );
         Ok(())
     }
 }

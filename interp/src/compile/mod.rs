@@ -25,13 +25,21 @@ thread_local! {
 /// Gives a procedure that was written as a lambda expression its entry.
 #[cold]
 pub fn compile(procedure: Value) -> Result<Pc> {
-    let code = procedure.code_handle().ok_or_else(|| Error::expected("a procedure", procedure))?;
+    let code = procedure
+        .code_handle()
+        .ok_or_else(|| Error::expected("a procedure", procedure))?;
     let Body::Lambda(lambda) = &code.body else {
         return Err(Error::expected("a procedure with a body", procedure));
     };
     let mut generator = Generator::new(lambda);
     generator.procedure()?;
-    let Generator { instructions, sites, frame_size, relies_on_globals, .. } = generator;
+    let Generator {
+        instructions,
+        sites,
+        frame_size,
+        relies_on_globals,
+        ..
+    } = generator;
     if frame_size.max(lambda.captures().len()) >= CAPTURED {
         let message = format!("a procedure cannot hold {CAPTURED} variables or operands at once");
         return Err(Error::new(message).at(sites.into_iter().rev().find_map(|site| site.span)));
@@ -39,7 +47,14 @@ pub fn compile(procedure: Value) -> Result<Pc> {
     if relies_on_globals {
         remember_dependent(WeakValue::new(code.into())?);
     }
-    let entry = Pc::install(&instructions, Listing { name: lambda.name.clone(), frame_size, sites })?;
+    let entry = Pc::install(
+        &instructions,
+        Listing {
+            name: lambda.name.clone(),
+            frame_size,
+            sites,
+        },
+    )?;
     code.entry.set(Some(entry));
     code.frame_size.set(frame_size);
     if !lambda.has_rest && frame_size <= SMALL_FRAME {
@@ -60,7 +75,11 @@ fn remember_dependent(code: WeakValue) {
 
 /// Calls that are under way go on in the old code.
 pub fn discard_inlined_code() {
-    for code in DEPENDENTS.take().iter().filter_map(|code| code.get()?.downcast::<Code>()) {
+    for code in DEPENDENTS
+        .take()
+        .iter()
+        .filter_map(|code| code.get()?.downcast::<Code>())
+    {
         code.direct_arguments.set(Code::INDIRECT);
         code.entry.set(None);
     }

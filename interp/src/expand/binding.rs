@@ -22,7 +22,9 @@ pub(super) fn call(operator: Expr, operands: Vec<Expr>, span: Option<Span>) -> E
     let fits = |lambda: &Lambda| !lambda.has_rest && lambda.parameters.len() == operands.len();
     match operator {
         Expr::Lambda(lambda) if fits(&lambda) => match Rc::try_unwrap(lambda) {
-            Ok(Lambda { parameters, body, .. }) => {
+            Ok(Lambda {
+                parameters, body, ..
+            }) => {
                 let bindings = parameters.into_iter().zip(operands).collect();
                 Expr::block(vec![Statement::Bind(bindings)], body)
             }
@@ -65,12 +67,22 @@ impl Expander {
         let (mut names, rest) = self.dotted_parts(formals)?;
         let has_rest = rest.datum != Value::NIL;
         names.extend(has_rest.then_some(rest));
-        let parameters = names.iter().map(|name| bind_new(name, scope)).collect::<Result<_>>()?;
-        Ok(Expr::Lambda(Lambda::new(name, parameters, has_rest, self.body(body, scope)?)))
+        let parameters = names
+            .iter()
+            .map(|name| bind_new(name, scope))
+            .collect::<Result<_>>()?;
+        Ok(Expr::Lambda(Lambda::new(
+            name,
+            parameters,
+            has_rest,
+            self.body(body, scope)?,
+        )))
     }
 
     pub(super) fn lambda_form(&mut self, this: &Use) -> Result<Expr> {
-        let [formals, body @ ..] = this.operands else { return Err(this.malformed()) };
+        let [formals, body @ ..] = this.operands else {
+            return Err(this.malformed());
+        };
         self.lambda(this.name.cloned(), formals, body, this.scope)
     }
 
@@ -78,7 +90,9 @@ impl Expander {
         let mut clauses = Vec::new();
         for clause in this.operands {
             let parts = self.parts(clause)?;
-            let [formals, body @ ..] = &parts[..] else { return Err(this.malformed()) };
+            let [formals, body @ ..] = &parts[..] else {
+                return Err(this.malformed());
+            };
             clauses.push(self.lambda(this.name.cloned(), formals, body, this.scope)?);
         }
         Expr::call_library("%case-lambda", clauses, None)
@@ -88,7 +102,10 @@ impl Expander {
     pub(super) fn binding_list(&mut self, list: &Form, this: &Use) -> Result<Vec<[Form; 2]>> {
         let bindings = self.parts(list).map_err(|_| this.malformed())?;
         let split = |binding: &Form| {
-            let pair = self.parts(binding).ok().and_then(|parts| parts.try_into().ok());
+            let pair = self
+                .parts(binding)
+                .ok()
+                .and_then(|parts| parts.try_into().ok());
             pair.ok_or_else(|| binding.error("expected a binding (name value), got"))
         };
         bindings.iter().map(split).collect()
@@ -99,7 +116,12 @@ impl Expander {
     }
 
     /// Expands the values in `outer`, and binds the names in `inner`.
-    fn bind_all(&mut self, list: &[[Form; 2]], outer: Scope, inner: Scope) -> Result<Vec<(Var, Expr)>> {
+    fn bind_all(
+        &mut self,
+        list: &[[Form; 2]],
+        outer: Scope,
+        inner: Scope,
+    ) -> Result<Vec<(Var, Expr)>> {
         let mut bindings = Vec::new();
         for binding in list {
             let value = self.initial_value(binding, outer)?;
@@ -110,11 +132,16 @@ impl Expander {
 
     pub(super) fn let_form(&mut self, this: &Use) -> Result<Expr> {
         match this.operands {
-            [name, list, body @ ..] if is_identifier(name.datum) => self.named_let(name, list, body, this),
+            [name, list, body @ ..] if is_identifier(name.datum) => {
+                self.named_let(name, list, body, this)
+            }
             [list, body @ ..] => {
                 let (list, inner) = (self.binding_list(list, this)?, this.scope.nested()?);
                 let bindings = self.bind_all(&list, this.scope, inner)?;
-                Ok(Expr::block(vec![Statement::Bind(bindings)], self.body(body, inner)?))
+                Ok(Expr::block(
+                    vec![Statement::Bind(bindings)],
+                    self.body(body, inner)?,
+                ))
             }
             [] => Err(this.malformed()),
         }
@@ -127,17 +154,36 @@ impl Expander {
         let bindings = self.bind_all(&list, this.scope, inner)?;
         let mut body = self.body(body, inner)?;
         if convert_to_jumps(&label, bindings.len(), &mut body) {
-            return Ok(Expr::Loop(Box::new(Loop { label, bindings, body })));
+            return Ok(Expr::Loop(Box::new(Loop {
+                label,
+                bindings,
+                body,
+            })));
         }
         let (parameters, operands) = bindings.into_iter().unzip();
-        let procedure = Expr::Lambda(Lambda::new(label.name.symbol_name(), parameters, false, body));
+        let procedure = Expr::Lambda(Lambda::new(
+            label.name.symbol_name(),
+            parameters,
+            false,
+            body,
+        ));
         let start = Expr::call(Expr::local(&label), operands, this.form.span.clone());
-        let step = |variable, value| Step { variable, value, began: 0, ended: 0 };
-        Ok(assemble(vec![step(Some(label), procedure), step(None, start)]))
+        let step = |variable, value| Step {
+            variable,
+            value,
+            began: 0,
+            ended: 0,
+        };
+        Ok(assemble(vec![
+            step(Some(label), procedure),
+            step(None, start),
+        ]))
     }
 
     pub(super) fn let_star(&mut self, this: &Use) -> Result<Expr> {
-        let [list, body @ ..] = this.operands else { return Err(this.malformed()) };
+        let [list, body @ ..] = this.operands else {
+            return Err(this.malformed());
+        };
         let (mut scope, mut statements) = (this.scope, Vec::new());
         for binding in self.binding_list(list, this)? {
             let inner = scope.nested()?;
@@ -148,26 +194,41 @@ impl Expander {
     }
 
     pub(super) fn letrec(&mut self, this: &Use, sequential: bool) -> Result<Expr> {
-        let [list, body @ ..] = this.operands else { return Err(this.malformed()) };
+        let [list, body @ ..] = this.operands else {
+            return Err(this.malformed());
+        };
         let (list, scope) = (self.binding_list(list, this)?, this.scope.nested()?);
-        let variables: Result<Vec<_>> = list.iter().map(|[name, _]| bind_new(name, scope)).collect();
+        let variables: Result<Vec<_>> =
+            list.iter().map(|[name, _]| bind_new(name, scope)).collect();
         let mut steps = Vec::new();
         for (variable, binding) in variables?.into_iter().zip(&list) {
             let began = self.clock;
             let value = self.initial_value(binding, scope)?;
-            steps.push(Step { variable: Some(variable), value, began, ended: self.clock });
+            steps.push(Step {
+                variable: Some(variable),
+                value,
+                began,
+                ended: self.clock,
+            });
         }
         let body = self.body(body, scope)?;
         let is_simple = |step: &Step| matches!(step.value, Expr::Lambda(_) | Expr::Constant(_));
         if sequential || steps.iter().all(is_simple) {
-            steps.push(Step { variable: None, value: body, began: self.clock, ended: self.clock });
+            steps.push(Step {
+                variable: None,
+                value: body,
+                began: self.clock,
+                ended: self.clock,
+            });
             return Ok(assemble(steps));
         }
         Ok(assign_together(steps, body))
     }
 
     pub(super) fn do_form(&mut self, this: &Use) -> Result<Expr> {
-        let [list, exit, commands @ ..] = this.operands else { return Err(this.malformed()) };
+        let [list, exit, commands @ ..] = this.operands else {
+            return Err(this.malformed());
+        };
         let (mut starts, mut steps) = (Vec::new(), Vec::new());
         for binding in self.parts(list)? {
             let parts = self.parts(&binding)?;
@@ -178,22 +239,37 @@ impl Expander {
             steps.push(step.clone());
         }
         let exit = self.parts(exit)?;
-        let [test, results @ ..] = &exit[..] else { return Err(this.malformed()) };
+        let [test, results @ ..] = &exit[..] else {
+            return Err(this.malformed());
+        };
 
         let (label, scope) = (Variable::temporary(), this.scope.nested()?);
         let bindings = self.bind_all(&starts, this.scope, scope)?;
-        let (test, result) = (self.expression(test, scope)?, self.sequence(results, scope)?);
+        let (test, result) = (
+            self.expression(test, scope)?,
+            self.sequence(results, scope)?,
+        );
         let mut turn = self.expressions(commands, scope)?;
-        turn.push(Expr::Continue(label.clone(), self.expressions(&steps, scope)?));
+        turn.push(Expr::Continue(
+            label.clone(),
+            self.expressions(&steps, scope)?,
+        ));
         let body = Expr::branch(Expr::Not(Box::new(test)), Expr::sequence(turn), result);
-        Ok(Expr::Loop(Box::new(Loop { label, bindings, body })))
+        Ok(Expr::Loop(Box::new(Loop {
+            label,
+            bindings,
+            body,
+        })))
     }
 
     pub(super) fn let_syntax(&mut self, this: &Use, recursive: bool) -> Result<Expr> {
-        let [list, body @ ..] = this.operands else { return Err(this.malformed()) };
+        let [list, body @ ..] = this.operands else {
+            return Err(this.malformed());
+        };
         let inner = this.scope.nested()?;
         for [name, transformer] in self.binding_list(list, this)? {
-            let binding = self.transformer(&transformer, if recursive { inner } else { this.scope })?;
+            let binding =
+                self.transformer(&transformer, if recursive { inner } else { this.scope })?;
             inner.bind(name.identifier()?, binding);
         }
         self.body(body, inner)
@@ -203,15 +279,23 @@ impl Expander {
 /// `letrec` in full: computes every value before it assigns any. A continuation can tell.
 fn assign_together(steps: Vec<Step>, body: Expr) -> Expr {
     let (mut statements, mut values, mut assignments) = (Vec::new(), Vec::new(), Vec::new());
-    for (variable, value) in steps.into_iter().filter_map(|step| Some((step.variable?, step.value))) {
+    for (variable, value) in steps
+        .into_iter()
+        .filter_map(|step| Some((step.variable?, step.value)))
+    {
         let temporary = Variable::temporary();
         variable.used_early.set(true);
         statements.push(Statement::Declare(variable.clone()));
-        assignments.push(Statement::Evaluate(Expr::SetLocal(variable, Box::new(Expr::local(&temporary)))));
+        assignments.push(Statement::Evaluate(Expr::SetLocal(
+            variable,
+            Box::new(Expr::local(&temporary)),
+        )));
         values.push((temporary, value));
     }
     statements.push(Statement::Evaluate(Expr::block(
-        std::iter::once(Statement::Bind(values)).chain(assignments).collect(),
+        std::iter::once(Statement::Bind(values))
+            .chain(assignments)
+            .collect(),
         Expr::UNSPECIFIED,
     )));
     Expr::block(statements, body)

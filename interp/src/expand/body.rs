@@ -55,7 +55,12 @@ impl Expander {
 
     fn definitions_and_expressions(&mut self, forms: &[Form], scope: Scope) -> Result<Expr> {
         let mut steps = Vec::new();
-        for Item { target, name, initializer } in self.scan(forms, scope)? {
+        for Item {
+            target,
+            name,
+            initializer,
+        } in self.scan(forms, scope)?
+        {
             let began = self.clock;
             let value = match initializer {
                 Initializer::Form(form) => self.named_expression(&form, scope, name.as_ref()),
@@ -75,7 +80,12 @@ impl Expander {
             Target::Reassigned(variable) => (None, Expr::SetLocal(variable, Box::new(value))),
             Target::Global(global) => (None, Expr::Define(global, Box::new(value))),
         };
-        Step { variable, value, began, ended: self.clock }
+        Step {
+            variable,
+            value,
+            began,
+            ended: self.clock,
+        }
     }
 
     /// Binds whatever the forms define, and gives what is left to expand.
@@ -86,11 +96,21 @@ impl Expander {
             let (form, keyword) = self.expand_head(&form, scope)?;
             let Some(keyword) = keyword.filter(|k| !matches!(k.role, Role::Expression(_))) else {
                 let initializer = Initializer::Form(form);
-                items.push(Item { target: Target::None, name: None, initializer });
+                items.push(Item {
+                    target: Target::None,
+                    name: None,
+                    initializer,
+                });
                 continue;
             };
             let operands = &self.operands(keyword, &form)?;
-            let this = Use { keyword, form: &form, operands, scope, name: None };
+            let this = Use {
+                keyword,
+                form: &form,
+                operands,
+                scope,
+                name: None,
+            };
             let scanned = match keyword.role {
                 Role::Splice(splice) => splice(self, &this).and_then(|forms| {
                     pending.extend(forms.into_iter().rev());
@@ -105,22 +125,39 @@ impl Expander {
     }
 
     fn definition(&mut self, this: &Use) -> Result<Item> {
-        let [header, rest @ ..] = this.operands else { return Err(this.malformed()) };
+        let [header, rest @ ..] = this.operands else {
+            return Err(this.malformed());
+        };
         let (identifier, initializer) = match (header.datum.split(), rest) {
             (Some((name, formals)), [_, ..]) => {
-                let formals = Form { datum: formals, span: this.form.span.clone() };
+                let formals = Form {
+                    datum: formals,
+                    span: this.form.span.clone(),
+                };
                 let name = self.part(name, header).identifier()?;
-                (name, Initializer::Procedure { formals, body: rest.to_vec() })
+                (
+                    name,
+                    Initializer::Procedure {
+                        formals,
+                        body: rest.to_vec(),
+                    },
+                )
             }
             (None, [value]) => (header.identifier()?, Initializer::Form(value.clone())),
             _ => return Err(this.malformed()),
         };
         let name = base_symbol(identifier).symbol_name();
-        Ok(Item { target: target(identifier, this.scope)?, name, initializer })
+        Ok(Item {
+            target: target(identifier, this.scope)?,
+            name,
+            initializer,
+        })
     }
 
     fn define_syntax(&mut self, this: &Use) -> Result<()> {
-        let [name, transformer] = this.operands else { return Err(this.malformed()) };
+        let [name, transformer] = this.operands else {
+            return Err(this.malformed());
+        };
         let binding = self.transformer(transformer, this.scope)?;
         this.scope.bind(name.identifier()?, binding);
         Ok(())
@@ -129,7 +166,7 @@ impl Expander {
 
 fn target(identifier: Value, scope: Scope) -> Result<Target> {
     if scope.is_top_level() {
-        let global = scope.environment.variable(base_symbol(identifier))?;
+        let global = scope.bind_global(identifier)?;
         global.expect_definition();
         return Ok(Target::Global(global));
     }
@@ -144,24 +181,38 @@ fn target(identifier: Value, scope: Scope) -> Result<Target> {
 
 /// Turns the steps of a `letrec*` into plain bindings wherever the order of uses allows it.
 pub(super) fn assemble(mut steps: Vec<Step>) -> Expr {
-    let result = steps.pop_if(|last| last.variable.is_none()).map(|last| last.value);
+    let result = steps
+        .pop_if(|last| last.variable.is_none())
+        .map(|last| last.value);
     let (mut declarations, mut statements) = (Vec::new(), Vec::new());
     let mut steps = steps.into_iter().peekable();
-    let is_procedure = |step: &Step| step.variable.is_some() && matches!(step.value, Expr::Lambda(_));
+    let is_procedure =
+        |step: &Step| step.variable.is_some() && matches!(step.value, Expr::Lambda(_));
     while let Some(first) = steps.next() {
         // Adjacent procedures come into being together, so they may refer to each other.
         let are_procedures = is_procedure(&first);
-        let defined_at = if are_procedures { first.began } else { first.ended };
+        let defined_at = if are_procedures {
+            first.began
+        } else {
+            first.ended
+        };
         let mut group = vec![first];
-        group.extend(std::iter::from_fn(|| steps.next_if(|step| are_procedures && is_procedure(step))));
+        group.extend(std::iter::from_fn(|| {
+            steps.next_if(|step| are_procedures && is_procedure(step))
+        }));
 
         let (mut procedures, mut others) = (Vec::new(), Vec::new());
-        for Step { variable, value, .. } in group {
+        for Step {
+            variable, value, ..
+        } in group
+        {
             let Some(variable) = variable else {
                 others.push(Statement::Evaluate(value));
                 continue;
             };
-            variable.used_early.set(variable.first_use.get() < defined_at);
+            variable
+                .used_early
+                .set(variable.first_use.get() < defined_at);
             match value {
                 Expr::Lambda(lambda) if !variable.is_boxed() => {
                     lambda.itself.get_or_init(|| variable.clone());
@@ -169,7 +220,10 @@ pub(super) fn assemble(mut steps: Vec<Step>) -> Expr {
                 }
                 value if are_procedures || variable.used_early.get() => {
                     declarations.push(Statement::Declare(variable.clone()));
-                    others.push(Statement::Evaluate(Expr::SetLocal(variable, Box::new(value))));
+                    others.push(Statement::Evaluate(Expr::SetLocal(
+                        variable,
+                        Box::new(value),
+                    )));
                 }
                 value => others.push(Statement::Bind(vec![(variable, value)])),
             }

@@ -16,10 +16,20 @@ impl Expander {
     }
 
     pub(super) fn one_armed(&mut self, this: &Use, when: bool) -> Result<Expr> {
-        let [test, body @ ..] = this.operands else { return Err(this.malformed()) };
+        let [test, body @ ..] = this.operands else {
+            return Err(this.malformed());
+        };
         let test = self.expression(test, this.scope)?;
-        let test = if when { test } else { Expr::Not(Box::new(test)) };
-        Ok(Expr::branch(test, self.body(body, this.scope)?, Expr::UNSPECIFIED))
+        let test = if when {
+            test
+        } else {
+            Expr::Not(Box::new(test))
+        };
+        Ok(Expr::branch(
+            test,
+            self.body(body, this.scope)?,
+            Expr::UNSPECIFIED,
+        ))
     }
 
     pub(super) fn and(&mut self, this: &Use) -> Result<Expr> {
@@ -43,7 +53,11 @@ impl Expander {
         if !this.scope.is_word(head.datum, "else") {
             return Ok((Some(head), parts.collect()));
         }
-        if !this.operands.last().is_some_and(|last| std::ptr::eq(last, clause)) {
+        if !this
+            .operands
+            .last()
+            .is_some_and(|last| std::ptr::eq(last, clause))
+        {
             return Err(clause.error("the else clause must come last:"));
         }
         Ok((None, parts.collect()))
@@ -51,12 +65,18 @@ impl Expander {
 
     /// The call that `=> receiver` makes with `subject`, if that is what the body is.
     fn arrow(&mut self, body: &[Form], subject: &Var, scope: Scope) -> Result<Option<Expr>> {
-        let [arrow, receiver] = body else { return Ok(None) };
+        let [arrow, receiver] = body else {
+            return Ok(None);
+        };
         if !scope.is_word(arrow.datum, "=>") {
             return Ok(None);
         }
         let operator = self.expression(receiver, scope)?;
-        Ok(Some(super::binding::call(operator, vec![Expr::local(subject)], receiver.span.clone())))
+        Ok(Some(super::binding::call(
+            operator,
+            vec![Expr::local(subject)],
+            receiver.span.clone(),
+        )))
     }
 
     fn clause_body(&mut self, body: &[Form], scope: Scope) -> Result<Expr> {
@@ -73,22 +93,35 @@ impl Expander {
     fn cond_clauses(&mut self, mut forms: &[Form], this: &Use) -> Result<Expr> {
         let mut clauses = Vec::new();
         let otherwise = loop {
-            let Some(form) = forms.split_off_first() else { break Expr::UNSPECIFIED };
+            let Some(form) = forms.split_off_first() else {
+                break Expr::UNSPECIFIED;
+            };
             let (test, body) = self.clause(form, this)?;
-            let Some(test) = test else { break self.clause_body(&body, this.scope)? };
+            let Some(test) = test else {
+                break self.clause_body(&body, this.scope)?;
+            };
             let (test, subject) = (self.expression(&test, this.scope)?, Variable::temporary());
             if let Some(call) = self.arrow(&body, &subject, this.scope)? {
                 let rest = self.nested(|expander| expander.cond_clauses(forms, this))?;
-                break Expr::bind(&subject, test, Expr::branch(Expr::local(&subject), call, rest));
+                break Expr::bind(
+                    &subject,
+                    test,
+                    Expr::branch(Expr::local(&subject), call, rest),
+                );
             }
             let consequent = (!body.is_empty()).then(|| self.clause_body(&body, this.scope));
-            clauses.push(Clause { test, consequent: consequent.transpose()? });
+            clauses.push(Clause {
+                test,
+                consequent: consequent.transpose()?,
+            });
         };
         Ok(Expr::Cond(clauses, Box::new(otherwise)))
     }
 
     pub(super) fn case(&mut self, this: &Use) -> Result<Expr> {
-        let [key, forms @ ..] = this.operands else { return Err(this.malformed()) };
+        let [key, forms @ ..] = this.operands else {
+            return Err(this.malformed());
+        };
         let (key, subject) = (self.expression(key, this.scope)?, Variable::temporary());
         let (mut clauses, mut otherwise) = (Vec::new(), Expr::UNSPECIFIED);
         for form in forms {
@@ -100,18 +133,28 @@ impl Expander {
             match data {
                 Some(data) => {
                     let test = self.is_one_of(&subject, &data)?;
-                    clauses.push(Clause { test, consequent: Some(consequent) });
+                    clauses.push(Clause {
+                        test,
+                        consequent: Some(consequent),
+                    });
                 }
                 None => otherwise = consequent,
             }
         }
-        Ok(Expr::bind(&subject, key, Expr::Cond(clauses, Box::new(otherwise))))
+        Ok(Expr::bind(
+            &subject,
+            key,
+            Expr::Cond(clauses, Box::new(otherwise)),
+        ))
     }
 
     fn is_one_of(&mut self, subject: &Var, data: &Form) -> Result<Expr> {
         let mut tests = Vec::new();
         for form in self.parts(data)? {
-            let operands = vec![Expr::local(subject), Expr::Constant(self.strip(form.datum)?)];
+            let operands = vec![
+                Expr::local(subject),
+                Expr::Constant(self.strip(form.datum)?),
+            ];
             tests.push(Expr::call_library("eqv?", operands, None)?);
         }
         Ok(Expr::any(tests))

@@ -11,13 +11,37 @@ use crate::source::Source;
 use crate::value::Value;
 
 pub const FEATURES: [&str; 13] = [
-    "r7rs", "exact-closed", "ratios", "ieee-float", "full-unicode", "srfi-69", "besom", "posix",
-    "unix", "linux", "gnu-linux", "x86-64", "little-endian",
+    "r7rs",
+    "exact-closed",
+    "ratios",
+    "ieee-float",
+    "full-unicode",
+    "srfi-69",
+    "besom",
+    "posix",
+    "unix",
+    "linux",
+    "gnu-linux",
+    "x86-64",
+    "little-endian",
 ];
 
 const SCHEME_LIBRARIES: [&str; 15] = [
-    "base", "case-lambda", "char", "cxr", "eval", "file", "inexact", "lazy", "load",
-    "process-context", "r5rs", "read", "repl", "time", "write",
+    "base",
+    "case-lambda",
+    "char",
+    "cxr",
+    "eval",
+    "file",
+    "inexact",
+    "lazy",
+    "load",
+    "process-context",
+    "r5rs",
+    "read",
+    "repl",
+    "time",
+    "write",
 ];
 
 /// Hash tables, and the SRFIs that R7RS took in whole.
@@ -25,12 +49,12 @@ const SRFIS: [i64; 10] = [0, 6, 9, 11, 16, 23, 34, 39, 69, 87];
 
 fn is_library(name: Value) -> bool {
     match name.to_vec().as_deref() {
-        Ok(&[group, name]) if group.is_symbol_named("scheme") => {
-            SCHEME_LIBRARIES.iter().any(|known| name.is_symbol_named(known))
-        }
-        Ok(&[group, number]) if group.is_symbol_named("srfi") => {
-            number.as_fixnum().is_some_and(|number| SRFIS.contains(&number))
-        }
+        Ok(&[group, name]) if group.is_symbol_named("scheme") => SCHEME_LIBRARIES
+            .iter()
+            .any(|known| name.is_symbol_named(known)),
+        Ok(&[group, number]) if group.is_symbol_named("srfi") => number
+            .as_fixnum()
+            .is_some_and(|number| SRFIS.contains(&number)),
         _ => false,
     }
 }
@@ -51,15 +75,20 @@ pub fn import(environment: &Environment, mut set: Value) -> Result<()> {
     }
     if !is_library(set) {
         let known = SCHEME_LIBRARIES.join(", ");
-        return Err(Error::about("unknown library", set)
-            .help(format!("there are (srfi 69) and (scheme NAME), where NAME is one of {known}")));
+        return Err(Error::about("unknown library", set).help(format!(
+            "there are (srfi 69) and (scheme NAME), where NAME is one of {known}"
+        )));
     }
     for (modifier, operands) in modifiers.into_iter().rev() {
         match (&*modifier, &operands[..]) {
             ("only" | "except", _) => {}
             ("prefix", [prefix]) => environment.add_prefix(prefix.expect_symbol()?),
             ("rename", renamings) => rename(environment, renamings)?,
-            _ => return Err(Error::new(format!("malformed import set: ({modifier} ...)"))),
+            _ => {
+                return Err(Error::new(format!(
+                    "malformed import set: ({modifier} ...)"
+                )));
+            }
         }
     }
     Ok(())
@@ -74,7 +103,9 @@ fn rename(environment: &Environment, renamings: &[Value]) -> Result<()> {
         new.expect_symbol()?;
         bindings.push((new, environment.lookup(old)?.imported_as(new)?));
     }
-    bindings.into_iter().for_each(|(name, binding)| environment.bind(name, binding));
+    bindings
+        .into_iter()
+        .for_each(|(name, binding)| environment.bind(name, binding));
     Ok(())
 }
 
@@ -90,7 +121,11 @@ impl Expander {
     pub(super) fn include(&mut self, this: &Use, fold_case: bool) -> Result<Vec<Form>> {
         /// Makes a file that includes itself run into the limit on expansion soon.
         const COST_OF_FILE: usize = 1000;
-        let folder = this.form.span.as_ref().map_or_else(PathBuf::new, |span| span.source.folder.clone());
+        let folder = this
+            .form
+            .span
+            .as_ref()
+            .map_or_else(PathBuf::new, |span| span.source.folder.clone());
         let mut forms = Vec::new();
         for name in this.operands {
             self.spend(COST_OF_FILE)?;
@@ -105,7 +140,9 @@ impl Expander {
     pub(super) fn cond_expand(&mut self, this: &Use) -> Result<Vec<Form>> {
         for clause in this.operands {
             let parts = self.parts(clause)?;
-            let [requirement, body @ ..] = &parts[..] else { return Err(this.malformed()) };
+            let [requirement, body @ ..] = &parts[..] else {
+                return Err(this.malformed());
+            };
             if this.scope.is_word(requirement.datum, "else") || self.is_met(requirement)? {
                 return Ok(body.to_vec());
             }
@@ -118,12 +155,18 @@ impl Expander {
             return Ok(FEATURES.contains(&&*feature));
         }
         let parts = self.parts(requirement)?;
-        let operator = parts.first().and_then(|head| base_symbol(head.datum).symbol_name());
+        let operator = parts
+            .first()
+            .and_then(|head| base_symbol(head.datum).symbol_name());
         self.nested(|this| match (operator.as_deref(), &parts[..]) {
             (Some("library"), [_, name]) => Ok(is_library(this.strip(name.datum)?)),
             (Some("not"), [_, inner]) => Ok(!this.is_met(inner)?),
-            (Some("and"), [_, all @ ..]) => all.iter().try_fold(true, |met, r| Ok(met && this.is_met(r)?)),
-            (Some("or"), [_, any @ ..]) => any.iter().try_fold(false, |met, r| Ok(met || this.is_met(r)?)),
+            (Some("and"), [_, all @ ..]) => all
+                .iter()
+                .try_fold(true, |met, r| Ok(met && this.is_met(r)?)),
+            (Some("or"), [_, any @ ..]) => any
+                .iter()
+                .try_fold(false, |met, r| Ok(met || this.is_met(r)?)),
             _ => Err(requirement.error("expected a feature requirement, got")),
         })
     }

@@ -81,7 +81,13 @@ pub struct Expander {
 
 impl Expander {
     pub fn new(spans: Spans) -> Self {
-        Self { spans, introduced: FxHashSet::default(), depth: 0, expansion: 0, clock: 0 }
+        Self {
+            spans,
+            introduced: FxHashSet::default(),
+            depth: 0,
+            expansion: 0,
+            clock: 0,
+        }
     }
 
     /// Runs `work` one level further in.
@@ -95,7 +101,9 @@ impl Expander {
     fn descend(&mut self) -> Result<()> {
         self.depth += 1;
         if self.depth > MAX_NESTING {
-            return Err(Error::new(format!("this code is nested more than {MAX_NESTING} deep")));
+            return Err(Error::new(format!(
+                "this code is nested more than {MAX_NESTING} deep"
+            )));
         }
         Ok(())
     }
@@ -110,16 +118,21 @@ impl Expander {
     }
 
     fn part(&self, datum: Value, whole: &Form) -> Form {
-        Form { datum, span: self.spans.of_list(datum).or_else(|| whole.span.clone()) }
+        Form {
+            datum,
+            span: self.spans.of_list(datum).or_else(|| whole.span.clone()),
+        }
     }
 
     /// The items of a list, and its last cdr.
     fn dotted_parts(&mut self, list: &Form) -> Result<(Vec<Form>, Form)> {
         let mut pairs = list.datum.pairs();
-        let parts = pairs.by_ref().map(|(pair, datum)| match self.spans.of_symbol_in(pair) {
-            None => self.part(datum, list),
-            span => Form { datum, span },
-        });
+        let parts = pairs
+            .by_ref()
+            .map(|(pair, datum)| match self.spans.of_symbol_in(pair) {
+                None => self.part(datum, list),
+                span => Form { datum, span },
+            });
         let parts: Vec<_> = parts.collect();
         if pairs.rest().as_pair().is_some() {
             return Err(list.error("code cannot be circular:"));
@@ -129,7 +142,12 @@ impl Expander {
 
     fn parts(&mut self, list: &Form) -> Result<Vec<Form>> {
         match self.dotted_parts(list)? {
-            (parts, Form { datum: Value::NIL, .. }) => Ok(parts),
+            (
+                parts,
+                Form {
+                    datum: Value::NIL, ..
+                },
+            ) => Ok(parts),
             _ => Err(list.error("expected a list, got")),
         }
     }
@@ -137,20 +155,36 @@ impl Expander {
     /// What follows the keyword of a form.
     fn operands(&mut self, keyword: &Keyword, form: &Form) -> Result<Vec<Form>> {
         match self.dotted_parts(form)? {
-            (mut parts, Form { datum: Value::NIL, .. }) => Ok(parts.split_off(1)),
+            (
+                mut parts,
+                Form {
+                    datum: Value::NIL, ..
+                },
+            ) => Ok(parts.split_off(1)),
             _ => Err(keyword.malformed(form)),
         }
     }
 
     /// Expands a form for as long as it is the use of a macro. Gives its keyword, if it has one.
-    fn expand_head(&mut self, form: &Form, scope: Scope) -> Result<(Form, Option<&'static Keyword>)> {
+    fn expand_head(
+        &mut self,
+        form: &Form,
+        scope: Scope,
+    ) -> Result<(Form, Option<&'static Keyword>)> {
         let mut form = form.clone();
         loop {
-            let head = form.datum.split().map(|(head, _)| head).filter(|&head| is_identifier(head));
+            let head = form
+                .datum
+                .split()
+                .map(|(head, _)| head)
+                .filter(|&head| is_identifier(head));
             match head.map(|head| scope.lookup(head)).transpose()? {
                 Some(Binding::Macro(rules)) => {
                     let expansion = self.transcribe(&rules, &form, scope);
-                    form = self.part(expansion.map_err(|error| error.at(form.span.clone()))?, &form);
+                    form = self.part(
+                        expansion.map_err(|error| error.at(form.span.clone()))?,
+                        &form,
+                    );
                 }
                 Some(Binding::Keyword(keyword)) => return Ok((form, Some(keyword))),
                 _ => return Ok((form, None)),
@@ -174,7 +208,12 @@ impl Expander {
         self.expressions(forms, scope).map(Expr::sequence)
     }
 
-    fn named_expression(&mut self, form: &Form, scope: Scope, name: Option<&Rc<str>>) -> Result<Expr> {
+    fn named_expression(
+        &mut self,
+        form: &Form,
+        scope: Scope,
+        name: Option<&Rc<str>>,
+    ) -> Result<Expr> {
         let depth = self.depth;
         let expression = match self.descend().and_then(|()| self.expand_head(form, scope)) {
             Ok((form, Some(keyword))) => self.keyword_form(keyword, &form, scope, name),
@@ -194,10 +233,18 @@ impl Expander {
         name: Option<&Rc<str>>,
     ) -> Result<Expr> {
         let operands = &self.operands(keyword, form)?;
-        let this = Use { keyword, form, operands, scope, name };
+        let this = Use {
+            keyword,
+            form,
+            operands,
+            scope,
+            name,
+        };
         match keyword.role {
             Role::Expression(expand) => expand(self, &this),
-            Role::Splice(splice) => splice(self, &this).and_then(|forms| self.sequence(&forms, scope)),
+            Role::Splice(splice) => {
+                splice(self, &this).and_then(|forms| self.sequence(&forms, scope))
+            }
             Role::Define | Role::DefineSyntax => {
                 Err(form.error("a definition cannot stand where an expression is expected:"))
             }
@@ -207,7 +254,11 @@ impl Expander {
     fn call(&mut self, form: &Form, scope: Scope) -> Result<Expr> {
         let parts = self.parts(form)?;
         let mut operands = self.expressions(&parts, scope)?;
-        Ok(binding::call(operands.remove(0), operands, form.span.clone()))
+        Ok(binding::call(
+            operands.remove(0),
+            operands,
+            form.span.clone(),
+        ))
     }
 
     fn atom(&mut self, form: &Form, scope: Scope) -> Result<Expr> {
@@ -239,7 +290,8 @@ impl Expander {
         self.nested(|this| {
             if let Some(items) = datum.as_vector() {
                 this.spend(items.len())?;
-                let items: Result<Vec<_>> = items.iter().map(|item| this.strip(item.get())).collect();
+                let items: Result<Vec<_>> =
+                    items.iter().map(|item| this.strip(item.get())).collect();
                 return Value::vector_of(&items?);
             }
             let (mut copy, mut rest) = (ListBuilder::new(), datum);
@@ -253,12 +305,16 @@ impl Expander {
     }
 
     fn quote(&mut self, this: &Use) -> Result<Expr> {
-        let [quoted] = this.operands else { return Err(this.malformed()) };
+        let [quoted] = this.operands else {
+            return Err(this.malformed());
+        };
         self.strip(quoted.datum).map(Expr::Constant)
     }
 
     fn assignment(&mut self, this: &Use) -> Result<Expr> {
-        let [target, value] = this.operands else { return Err(this.malformed()) };
+        let [target, value] = this.operands else {
+            return Err(this.malformed());
+        };
         let value = Box::new(self.expression(value, this.scope)?);
         match this.scope.lookup(target.identifier()?)? {
             Binding::Local(variable) => {
@@ -269,7 +325,9 @@ impl Expander {
                 global.expect_change();
                 Ok(Expr::SetGlobal(global, value, target.span.clone()))
             }
-            Binding::Macro(_) | Binding::Keyword(_) => Err(target.error("cannot assign a keyword:")),
+            Binding::Macro(_) | Binding::Keyword(_) => {
+                Err(target.error("cannot assign a keyword:"))
+            }
         }
     }
 }

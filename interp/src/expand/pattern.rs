@@ -33,18 +33,31 @@ pub(super) enum Capture {
 }
 
 impl Expander {
-    pub(super) fn pattern(&mut self, form: &Form, words: &mut Vocabulary, depth: usize) -> Result<Pattern> {
+    pub(super) fn pattern(
+        &mut self,
+        form: &Form,
+        words: &mut Vocabulary,
+        depth: usize,
+    ) -> Result<Pattern> {
         let datum = form.datum;
         if datum.as_pair().is_some() {
             let (items, tail) = self.dotted_parts(form)?;
             return self.nested(|this| {
                 let sequence = this.pattern_sequence(&items, words, depth)?;
-                Ok(Pattern::List(sequence, Box::new(this.pattern(&tail, words, depth)?)))
+                Ok(Pattern::List(
+                    sequence,
+                    Box::new(this.pattern(&tail, words, depth)?),
+                ))
             });
         }
         if let Some(items) = datum.as_vector() {
-            let items: Vec<_> = items.iter().map(|item| self.part(item.get(), form)).collect();
-            return self.nested(|this| this.pattern_sequence(&items, words, depth)).map(Pattern::Vector);
+            let items: Vec<_> = items
+                .iter()
+                .map(|item| self.part(item.get(), form))
+                .collect();
+            return self
+                .nested(|this| this.pattern_sequence(&items, words, depth))
+                .map(Pattern::Vector);
         }
         Ok(if !is_identifier(datum) {
             Pattern::Datum(datum)
@@ -68,12 +81,19 @@ impl Expander {
         words: &mut Vocabulary,
         depth: usize,
     ) -> Result<Box<Sequence>> {
-        let mut sequence = Box::new(Sequence { before: Vec::new(), repeated: None, after: Vec::new() });
+        let mut sequence = Box::new(Sequence {
+            before: Vec::new(),
+            repeated: None,
+            after: Vec::new(),
+        });
         let mut items = items.iter().peekable();
         while let Some(item) = items.next() {
             if sequence.repeated.is_some() {
                 sequence.after.push(self.pattern(item, words, depth)?);
-            } else if items.next_if(|next| words.is_ellipsis(next.datum)).is_some() {
+            } else if items
+                .next_if(|next| words.is_ellipsis(next.datum))
+                .is_some()
+            {
                 let first = words.variables.len();
                 let pattern = self.pattern(item, words, depth + 1)?;
                 sequence.repeated = Some((pattern, first..words.variables.len()));
@@ -93,7 +113,11 @@ pub(super) struct Matcher {
 
 impl Matcher {
     pub fn new(variable_count: usize, macro_scope: Scope, use_scope: Scope) -> Self {
-        Self { captures: vec![Capture::One(Value::NIL); variable_count], macro_scope, use_scope }
+        Self {
+            captures: vec![Capture::One(Value::NIL); variable_count],
+            macro_scope,
+            use_scope,
+        }
     }
 
     pub fn matches(&mut self, pattern: &Pattern, datum: Value) -> bool {
@@ -104,11 +128,18 @@ impl Matcher {
                 true
             }
             Pattern::Literal(literal) => {
-                is_identifier(datum) && self.use_scope.same_meaning(datum, self.macro_scope, *literal)
+                is_identifier(datum)
+                    && self
+                        .use_scope
+                        .same_meaning(datum, self.macro_scope, *literal)
             }
             Pattern::Datum(expected) => equal(*expected, datum),
             Pattern::List(sequence, tail) => {
-                let limit = if sequence.repeated.is_some() { usize::MAX } else { sequence.before.len() };
+                let limit = if sequence.repeated.is_some() {
+                    usize::MAX
+                } else {
+                    sequence.before.len()
+                };
                 let mut pairs = datum.pairs();
                 let items: Vec<_> = pairs.by_ref().take(limit).map(|(_, item)| item).collect();
                 self.matches_sequence(sequence, &items) && self.matches(tail, pairs.rest())
@@ -120,27 +151,42 @@ impl Matcher {
     }
 
     fn matches_each(&mut self, patterns: &[Pattern], items: &[Value]) -> bool {
-        patterns.iter().zip(items).all(|(pattern, item)| self.matches(pattern, *item))
+        patterns
+            .iter()
+            .zip(items)
+            .all(|(pattern, item)| self.matches(pattern, *item))
     }
 
     fn matches_sequence(&mut self, sequence: &Sequence, items: &[Value]) -> bool {
-        let Sequence { before, repeated, after } = sequence;
-        let Some(spare) = items.len().checked_sub(before.len() + after.len()) else { return false };
+        let Sequence {
+            before,
+            repeated,
+            after,
+        } = sequence;
+        let Some(spare) = items.len().checked_sub(before.len() + after.len()) else {
+            return false;
+        };
         let (middle, last) = items[before.len()..].split_at(spare);
         if !(self.matches_each(before, items) && self.matches_each(after, last)) {
             return false;
         }
-        let Some((pattern, variables)) = repeated else { return middle.is_empty() };
+        let Some((pattern, variables)) = repeated else {
+            return middle.is_empty();
+        };
         let mut columns = vec![Vec::new(); variables.len()];
         for item in middle {
             if !self.matches(pattern, *item) {
                 return false;
             }
-            for (column, capture) in columns.iter_mut().zip(&mut self.captures[variables.clone()]) {
+            for (column, capture) in columns
+                .iter_mut()
+                .zip(&mut self.captures[variables.clone()])
+            {
                 column.push(std::mem::replace(capture, Capture::One(Value::NIL)));
             }
         }
-        self.captures.splice(variables.clone(), columns.into_iter().map(Capture::Many));
+        self.captures
+            .splice(variables.clone(), columns.into_iter().map(Capture::Many));
         true
     }
 }

@@ -15,7 +15,9 @@ fn operand_of(word: &str, datum: Value, scope: Scope) -> Option<Value> {
 /// How `datum` changes the level of nesting, if it does.
 fn level_change(datum: Value, scope: Scope) -> Option<isize> {
     let changes = [("quasiquote", 1), ("unquote", -1), ("unquote-splicing", -1)];
-    changes.into_iter().find_map(|(word, change)| operand_of(word, datum, scope).map(|_| change))
+    changes
+        .into_iter()
+        .find_map(|(word, change)| operand_of(word, datum, scope).map(|_| change))
 }
 
 /// The list of `items` in front of `tail`.
@@ -33,13 +35,18 @@ fn prepend(mut items: Vec<Expr>, mut tail: Expr) -> Result<Expr> {
 
 impl Expander {
     pub(super) fn quasiquote(&mut self, this: &Use) -> Result<Expr> {
-        let [template] = this.operands else { return Err(this.malformed()) };
+        let [template] = this.operands else {
+            return Err(this.malformed());
+        };
         self.quasi(template, 1, this.scope)
     }
 
     fn quasi(&mut self, form: &Form, level: isize, scope: Scope) -> Result<Expr> {
         if let Some(items) = form.datum.as_vector() {
-            let items: Vec<_> = items.iter().map(|item| self.part(item.get(), form)).collect();
+            let items: Vec<_> = items
+                .iter()
+                .map(|item| self.part(item.get(), form))
+                .collect();
             let end = Expr::Constant(Value::NIL);
             return match self.nested(|this| this.quasi_items(&items, end, level, scope))? {
                 Expr::Constant(list) => Value::vector_of(&list.to_vec()?).map(Expr::Constant),
@@ -71,13 +78,22 @@ impl Expander {
         })
     }
 
-    fn quasi_items(&mut self, items: &[Form], tail: Expr, level: isize, scope: Scope) -> Result<Expr> {
+    fn quasi_items(
+        &mut self,
+        items: &[Form],
+        tail: Expr,
+        level: isize,
+        scope: Scope,
+    ) -> Result<Expr> {
         let (mut segments, mut run, mut span) = (Vec::new(), Vec::new(), None);
         for item in items {
             match operand_of("unquote-splicing", item.datum, scope).filter(|_| level == 1) {
                 Some(operand) => {
                     if !run.is_empty() {
-                        segments.push(prepend(std::mem::take(&mut run), Expr::Constant(Value::NIL))?);
+                        segments.push(prepend(
+                            std::mem::take(&mut run),
+                            Expr::Constant(Value::NIL),
+                        )?);
                     }
                     segments.push(self.expression(&self.part(operand, item), scope)?);
                     span = item.span.clone();

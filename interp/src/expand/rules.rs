@@ -33,12 +33,15 @@ pub(super) struct Vocabulary<'a> {
 impl Vocabulary<'_> {
     pub fn is_ellipsis(&self, datum: Value) -> bool {
         let is_standard = || base_symbol(datum).is_symbol_named("...");
-        self.ellipsis.map_or_else(is_standard, |custom| custom == datum)
+        self.ellipsis
+            .map_or_else(is_standard, |custom| custom == datum)
             && !self.literals.contains(&datum)
     }
 
     pub fn variable(&self, identifier: Value) -> Option<usize> {
-        self.variables.iter().position(|(name, _)| *name == identifier)
+        self.variables
+            .iter()
+            .position(|(name, _)| *name == identifier)
     }
 }
 
@@ -56,16 +59,30 @@ impl Expander {
         };
         let operands = self.operands(keyword, &form)?;
         let (ellipsis, literals, rules) = match &operands[..] {
-            [name, literals, rules @ ..] if is_identifier(name.datum) => (Some(name.datum), literals, rules),
+            [name, literals, rules @ ..] if is_identifier(name.datum) => {
+                (Some(name.datum), literals, rules)
+            }
             [literals, rules @ ..] => (None, literals, rules),
             [] => return Err(keyword.malformed(&form)),
         };
-        let literals = self.parts(literals)?.iter().map(Form::identifier).collect::<Result<Vec<_>>>()?;
+        let literals = self
+            .parts(literals)?
+            .iter()
+            .map(Form::identifier)
+            .collect::<Result<Vec<_>>>()?;
         let rules = rules.iter().map(|rule| {
-            let vocabulary = Vocabulary { ellipsis, literals: &literals, variables: Vec::new() };
-            self.rule(rule, vocabulary).map_err(|error| error.at(rule.span.clone()))
+            let vocabulary = Vocabulary {
+                ellipsis,
+                literals: &literals,
+                variables: Vec::new(),
+            };
+            self.rule(rule, vocabulary)
+                .map_err(|error| error.at(rule.span.clone()))
         });
-        Ok(Binding::Macro(Rc::new(Macro { rules: rules.collect::<Result<_>>()?, scope })))
+        Ok(Binding::Macro(Rc::new(Macro {
+            rules: rules.collect::<Result<_>>()?,
+            scope,
+        })))
     }
 
     fn rule(&mut self, rule: &Form, mut vocabulary: Vocabulary) -> Result<Rule> {
@@ -74,7 +91,12 @@ impl Expander {
         let (_keyword, operands) = source.datum.split().ok_or_else(malformed)?;
         let pattern = self.pattern(&self.part(operands, &source), &mut vocabulary, 0)?;
         let template = self.template(&template, &vocabulary)?;
-        Ok(Rule { source: source.datum, pattern, variable_count: vocabulary.variables.len(), template })
+        Ok(Rule {
+            source: source.datum,
+            pattern,
+            variable_count: vocabulary.variables.len(),
+            template,
+        })
     }
 
     pub(super) fn transcribe(&mut self, rules: &Macro, form: &Form, scope: Scope) -> Result<Value> {
@@ -85,11 +107,20 @@ impl Expander {
         for rule in &rules.rules {
             let mut matcher = Matcher::new(rule.variable_count, rules.scope, scope);
             if matcher.matches(&rule.pattern, operands) {
-                return Transcriber::new(self, &matcher.captures, rules.scope).build(&rule.template);
+                return Transcriber::new(self, &matcher.captures, rules.scope)
+                    .build(&rule.template);
             }
         }
-        let patterns: Vec<_> = rules.rules.iter().map(|rule| brief(rule.source, Style::Write)).collect();
+        let patterns: Vec<_> = rules
+            .rules
+            .iter()
+            .map(|rule| brief(rule.source, Style::Write))
+            .collect();
         let error = form.error("no rule of this macro matches");
-        Err(if patterns.is_empty() { error } else { error.help(format!("it takes {}", patterns.join("\n      or "))) })
+        Err(if patterns.is_empty() {
+            error
+        } else {
+            error.help(format!("it takes {}", patterns.join("\n      or ")))
+        })
     }
 }

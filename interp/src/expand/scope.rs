@@ -17,8 +17,16 @@ use crate::symbol::Symbol;
 use crate::value::{Handle, Value};
 
 pub struct Alias {
-    pub original: Value,
-    pub scope: Scope,
+    original: Value,
+    scope: Scope,
+    /// What a top-level definition has bound it to, out of reach of the program's own names.
+    definition: RefCell<Option<Binding>>,
+}
+
+impl Alias {
+    pub fn create(original: Value, scope: Scope) -> Result<Value> {
+        Value::object(Self { original, scope, definition: None.into() })
+    }
 }
 
 pub fn is_identifier(value: Value) -> bool {
@@ -66,12 +74,16 @@ pub struct Scope {
 enum Place {
     /// The index of a binding in a rib.
     Lexical(Gc<Rib>, usize),
-    TopLevel(Handle<Environment>, Value),
+    Alias(Value, Binding),
+ TopLevel(Handle<Environment>, Value),
 }
 
 impl Scope {
     pub fn top_level(environment: Handle<Environment>) -> Self {
-        Self { innermost: None, environment }
+        Self {
+            innermost: None,
+            environment,
+        }
     }
 
     pub fn is_top_level(self) -> bool {
@@ -79,16 +91,35 @@ impl Scope {
     }
 
     pub fn nested(self) -> Result<Self> {
-        let rib = Gc::try_new(Rib { parent: self.innermost, bindings: RefCell::default() })?;
-        Ok(Self { innermost: Some(rib), ..self })
+        let rib = Gc::try_new(Rib {
+            parent: self.innermost,
+            bindings: RefCell::default(),
+        })?;
+        Ok(Self {
+            innermost: Some(rib),
+            ..self
+        })
     }
 
-    /// At the top level there are only symbols: an alias binds the one that it was made from.
     pub fn bind(self, identifier: Value, binding: Binding) {
-        match self.innermost {
-            Some(rib) => rib.bindings.borrow_mut().push((identifier, binding)),
-            None => self.environment.bind(base_symbol(identifier), binding),
+        match (self.innermost, identifier.downcast::<Alias>()) {
+            (Some(rib), _) => rib.bindings.borrow_mut().push((identifier, binding)),
+            (None, Some(alias)) => *alias.definition.borrow_mut() = Some(binding),
+            (None, None) => self.environment.bind(identifier, binding),
         }
+    }
+
+    /// The variable that a top-level definition of the identifier sets.
+    pub fn bind_global(self, identifier: Value) -> Result<Handle<Global>> {
+        let Some(alias) = identifier.downcast::<Alias>() else {
+            return self.environment.variable(identifier);
+        };
+        if let Some(Binding::Global(global)) = *alias.definition.borrow() {
+            return Ok(global);
+        }
+        let global = Global::new(base_symbol(identifier), Value::UNBOUND)?;
+        self.bind(identifier, Binding::Global(global));
+        Ok(global)
     }
 
     pub fn bind_variable(self, identifier: Value) -> Var {
@@ -100,7 +131,8 @@ impl Scope {
     /// The binding that this very scope gives the identifier, if any.
     pub fn own_binding(self, identifier: Value) -> Option<Binding> {
         let rib = self.innermost?;
-        rib.position(identifier).map(|index| rib.bindings.borrow()[index].1.clone())
+        rib.position(identifier)
+            .map(|index| rib.bindings.borrow()[index].1.clone())
     }
 
     fn place(mut self, mut identifier: Value) -> Place {
@@ -110,17 +142,21 @@ impl Scope {
                     return Place::Lexical(rib, index);
                 }
             }
-            match identifier.downcast::<Alias>() {
-                Some(alias) => (identifier, self) = (alias.original, alias.scope),
-                None => return Place::TopLevel(self.environment, identifier),
+            let Some(alias) = identifier.downcast::<Alias>() else {
+                return Place::TopLevel(self.environment, identifier);
+            };
+            if let Some(binding) = &*alias.definition.borrow() {
+                return Place::Alias(identifier, binding.clone());
             }
+            (identifier, self) = (alias.original, alias.scope);
         }
     }
 
     pub fn lookup(self, identifier: Value) -> Result<Binding> {
         match self.place(identifier) {
             Place::Lexical(rib, index) => Ok(rib.bindings.borrow()[index].1.clone()),
-            Place::TopLevel(environment, symbol) => environment.lookup(symbol),
+            Place::Alias(_, binding) => Ok(binding),
+Place::TopLevel(environment, symbol) => environment.lookup(symbol),
         }
     }
 
@@ -128,7 +164,7 @@ impl Scope {
     pub fn same_meaning(self, identifier: Value, other_scope: Self, other: Value) -> bool {
         match (self.place(identifier), other_scope.place(other)) {
             (Place::Lexical(a, i), Place::Lexical(b, j)) => Gc::ptr_eq(&a, &b) && i == j,
-            (Place::TopLevel(_, a), Place::TopLevel(_, b)) => a == b,
+            (Place::Alias(a, _), Place::Alias(b, _)) | (Place::TopLevel(_, a), Place::TopLevel(_, b)) => a == b,
             _ => false,
         }
     }
@@ -141,6 +177,9 @@ impl Scope {
 
 impl Rib {
     fn position(&self, identifier: Value) -> Option<usize> {
-        self.bindings.borrow().iter().rposition(|(bound, _)| *bound == identifier)
+        self.bindings
+            .borrow()
+            .iter()
+            .rposition(|(bound, _)| *bound == identifier)
     }
 }

@@ -42,9 +42,17 @@ struct Parser<'a> {
 
 impl Expander {
     pub(super) fn template(&mut self, form: &Form, words: &Vocabulary) -> Result<Template> {
-        let mut parser = Parser { words, escaped: false, occurrences: Vec::new() };
+        let mut parser = Parser {
+            words,
+            escaped: false,
+            occurrences: Vec::new(),
+        };
         let template = parser.parse(self, form)?;
-        match parser.occurrences.iter().find(|occurrence| occurrence.depth > 0) {
+        match parser
+            .occurrences
+            .iter()
+            .find(|occurrence| occurrence.depth > 0)
+        {
             Some(short) => {
                 let (name, _) = words.variables[short.variable];
                 Err(Error::about("an ellipsis is missing after", name).at(form.span.clone()))
@@ -69,20 +77,33 @@ impl Parser<'_> {
                     self.escaped = false;
                     template
                 }
-                _ => Ok(Template::List(self.items(expander, &parts)?, Box::new(self.parse(expander, &tail)?))),
+                _ => Ok(Template::List(
+                    self.items(expander, &parts)?,
+                    Box::new(self.parse(expander, &tail)?),
+                )),
             });
         }
         if let Some(items) = form.datum.as_vector() {
-            let parts: Vec<_> = items.iter().map(|item| expander.part(item.get(), form)).collect();
-            return expander.nested(|expander| self.items(expander, &parts)).map(Template::Vector);
+            let parts: Vec<_> = items
+                .iter()
+                .map(|item| expander.part(item.get(), form))
+                .collect();
+            return expander
+                .nested(|expander| self.items(expander, &parts))
+                .map(Template::Vector);
         }
         Ok(match self.words.variable(form.datum) {
             Some(variable) => {
-                let occurrence = Occurrence { variable, depth: self.words.variables[variable].1 };
+                let occurrence = Occurrence {
+                    variable,
+                    depth: self.words.variables[variable].1,
+                };
                 self.occurrences.push(occurrence);
                 Template::Variable(occurrence)
             }
-            None if self.is_ellipsis(form) => return Err(form.error("this ellipsis is out of place:")),
+            None if self.is_ellipsis(form) => {
+                return Err(form.error("this ellipsis is out of place:"));
+            }
             None if is_identifier(form.datum) => Template::Identifier(form.datum),
             None => Template::Datum(form.datum),
         })
@@ -92,7 +113,10 @@ impl Parser<'_> {
         let (mut items, mut parts) = (Vec::new(), parts.iter().peekable());
         while let Some(part) = parts.next() {
             let first = self.occurrences.len();
-            let mut item = Item { template: self.parse(expander, part)?, repeats: Vec::new() };
+            let mut item = Item {
+                template: self.parse(expander, part)?,
+                repeats: Vec::new(),
+            };
             while parts.next_if(|next| self.is_ellipsis(next)).is_some() {
                 let mut drivers = Vec::new();
                 for occurrence in self.occurrences[first..].iter_mut().filter(|o| o.depth > 0) {
@@ -122,15 +146,23 @@ pub(super) struct Transcriber<'a> {
 
 impl<'a> Transcriber<'a> {
     pub fn new(expander: &'a mut Expander, captures: &'a [Capture], macro_scope: Scope) -> Self {
-        Self { expander, captures, macro_scope, aliases: FxHashMap::default(), turns: Vec::new() }
+        Self {
+            expander,
+            captures,
+            macro_scope,
+            aliases: FxHashMap::default(),
+            turns: Vec::new(),
+        }
     }
 
     fn capture(&self, Occurrence { variable, depth }: Occurrence) -> Option<&'a Capture> {
         let turns = &self.turns[self.turns.len() - depth..];
-        turns.iter().try_fold(&self.captures[variable], |capture, turn| match capture {
-            Capture::Many(parts) => parts.get(*turn),
-            Capture::One(_) => None,
-        })
+        turns
+            .iter()
+            .try_fold(&self.captures[variable], |capture, turn| match capture {
+                Capture::Many(parts) => parts.get(*turn),
+                Capture::One(_) => None,
+            })
     }
 
     pub fn build(&mut self, template: &Template) -> Result<Value> {
@@ -161,7 +193,7 @@ impl<'a> Transcriber<'a> {
         if let Some(alias) = self.aliases.get(&original) {
             return Ok(*alias);
         }
-        let alias = Value::object(Alias { original, scope: self.macro_scope })?;
+        let alias = Alias::create(original, self.macro_scope)?;
         self.aliases.insert(original, alias);
         Ok(alias)
     }
@@ -174,7 +206,12 @@ impl<'a> Transcriber<'a> {
         Ok(built)
     }
 
-    fn repeat(&mut self, template: &Template, repeats: &[Vec<Occurrence>], built: &mut Vec<Value>) -> Result<()> {
+    fn repeat(
+        &mut self,
+        template: &Template,
+        repeats: &[Vec<Occurrence>],
+        built: &mut Vec<Value>,
+    ) -> Result<()> {
         let Some((drivers, inner)) = repeats.split_first() else {
             built.push(self.build(template)?);
             return self.expander.spend(1);

@@ -35,11 +35,19 @@ enum Entry {
 }
 
 static INDEX: LazyLock<FxHashMap<&str, Entry>> = LazyLock::new(|| {
-    let keywords = KEYWORDS.iter().map(|keyword| (keyword.name, Entry::Keyword(keyword)));
-    let primitives = primitives::all().map(|primitive| (primitive.name, Entry::Primitive(primitive)));
-    let definitions = SOURCES.into_iter().flat_map(|source| source.split("\n(").skip(1));
+    let keywords = KEYWORDS
+        .iter()
+        .map(|keyword| (keyword.name, Entry::Keyword(keyword)));
+    let primitives =
+        primitives::all().map(|primitive| (primitive.name, Entry::Primitive(primitive)));
+    let definitions = SOURCES
+        .into_iter()
+        .flat_map(|source| source.split("\n(").skip(1));
     let definitions = definitions.filter_map(|text| {
-        let name = text.split([' ', '\n', '(', ')']).filter(|word| !word.is_empty()).nth(1)?;
+        let name = text
+            .split([' ', '\n', '(', ')'])
+            .filter(|word| !word.is_empty())
+            .nth(1)?;
         Some((name, Entry::Scheme(text)))
     });
     keywords.chain(primitives).chain(definitions).collect()
@@ -58,7 +66,10 @@ pub fn exported_names() -> impl Iterator<Item = &'static str> {
 }
 
 pub fn is_for_complex_numbers(name: &str) -> bool {
-    matches!(name, "angle" | "imag-part" | "magnitude" | "make-polar" | "make-rectangular" | "real-part")
+    matches!(
+        name,
+        "angle" | "imag-part" | "magnitude" | "make-polar" | "make-rectangular" | "real-part"
+    )
 }
 
 /// A variable of the library, for the interpreter's own use.
@@ -73,7 +84,9 @@ pub fn global(name: &'static str) -> Result<Handle<Global>> {
 
 /// For work that takes little memory and must not stop halfway.
 pub fn without_heap_limit<T>(work: impl FnOnce() -> T) -> T {
-    let Some(limit) = besom::heap_limit() else { return work() };
+    let Some(limit) = besom::heap_limit() else {
+        return work();
+    };
     besom::set_heap_limit(None);
     let result = work();
     besom::set_heap_limit(Some(limit));
@@ -95,10 +108,15 @@ pub fn load(symbol: Value, name: &str) -> Result<Option<Binding>> {
 fn define(symbol: Value, text: &str) -> Result<Binding> {
     let library = Environment::library()?;
     // The definition may refer to itself.
-    library.bind(symbol, Binding::Global(Global::new(symbol, Value::UNBOUND)?));
+    library.bind(
+        symbol,
+        Binding::Global(Global::new(symbol, Value::UNBOUND)?),
+    );
     let datum = read(&mut Input::from_bytes(format!("({text}").into()))?.unwrap_or(Value::EOF);
     let form = Form { datum, span: None };
-    if let Expr::Define(global, value) = Expander::new(Spans::default()).top_level(&form, Scope::top_level(library))? {
+    if let Expr::Define(global, value) =
+        Expander::new(Spans::default()).top_level(&form, Scope::top_level(library))?
+    {
         global.define(constant_value(&value)?);
     }
     library.lookup(symbol)
@@ -110,9 +128,13 @@ fn constant_value(expression: &Expr) -> Result<Value> {
         Expr::Global(global, _) => Ok(global.get()),
         Expr::Lambda(lambda) => Code::procedure(Body::Lambda(lambda.clone())),
         // This is what `case-lambda` becomes.
-        Expr::Call(call) if matches!(call.operator, Expr::Constant(_)) => {
-            Code::cases(&call.operands.iter().map(constant_value).collect::<Result<Vec<_>>>()?)
-        }
+        Expr::Call(call) if matches!(call.operator, Expr::Constant(_)) => Code::cases(
+            &call
+                .operands
+                .iter()
+                .map(constant_value)
+                .collect::<Result<Vec<_>>>()?,
+        ),
         _ => Err(Error::new("a definition in the library needs evaluating")),
     }
 }

@@ -59,19 +59,19 @@
   (syntax-rules ()
     ((_ formals (name ...) expression)
      (begin
-       (define %remaining (%receive expression (lambda formals (list name ...))))
-       (define name (let ((value (car %remaining))) (set! %remaining (cdr %remaining)) value))
+       (define remaining (%receive expression (lambda formals (list name ...))))
+       (define name (let ((value (car remaining))) (set! remaining (cdr remaining)) value))
        ...))))
 
 (define-syntax define-record-type
   (syntax-rules ()
     ((define-record-type type (constructor argument ...) predicate (field accessor . modifier) ...)
      (begin
-       (define %type (%record-type 'type (%quote-syntax (field ...))))
-       (define type %type)
-       (define constructor (%record-constructor %type 'constructor (%quote-syntax (argument ...))))
-       (define predicate (%record-predicate %type 'predicate))
-       (%define-field %type field accessor . modifier)
+       (define descriptor (%record-type 'type (%quote-syntax (field ...))))
+       (define type descriptor)
+       (define constructor (%record-constructor descriptor 'constructor (%quote-syntax (argument ...))))
+       (define predicate (%record-predicate descriptor 'predicate))
+       (%define-field descriptor field accessor . modifier)
        ...))))
 
 (define-syntax %define-field

@@ -27,12 +27,20 @@ fn operate(
         return Value::integer(small(&a.into(), &b.into()));
     }
     let result = Value::big_integer(big(&to_big(a)?, &to_big(b)?))?;
-    if a.as_float().or(b.as_float()).is_some() { inexact(result) } else { Ok(result) }
+    if a.as_float().or(b.as_float()).is_some() {
+        inexact(result)
+    } else {
+        Ok(result)
+    }
 }
 
 fn divisor(value: Value) -> Result<Value> {
     let is_zero = value == Value::ZERO || value.as_float() == Some(0.0);
-    if is_zero { Err(division_by_zero()) } else { Ok(value) }
+    if is_zero {
+        Err(division_by_zero())
+    } else {
+        Ok(value)
+    }
 }
 
 #[inline(never)]
@@ -59,7 +67,13 @@ pub fn gcd(a: Value, b: Value) -> Result<Value> {
 }
 
 pub fn lcm(a: Value, b: Value) -> Result<Value> {
-    operate(a, b, Integer::lcm, |a, b| if a.is_zero() { BigInt::zero() } else { a.lcm(b) })
+    operate(a, b, Integer::lcm, |a, b| {
+        if a.is_zero() {
+            BigInt::zero()
+        } else {
+            a.lcm(b)
+        }
+    })
 }
 
 pub fn is_odd(value: Value) -> Result<bool> {
@@ -72,9 +86,15 @@ pub fn is_odd(value: Value) -> Result<bool> {
 /// The whole root and what is left over.
 pub fn exact_sqrt(value: Value) -> Result<Value> {
     let number = value.as_number();
-    let Some(n) = number.as_ref().and_then(Number::exact_integer).filter(|n| !n.is_negative())
+    let Some(n) = number
+        .as_ref()
+        .and_then(Number::exact_integer)
+        .filter(|n| !n.is_negative())
     else {
-        return Err(Error::expected("an exact integer that is not negative", value));
+        return Err(Error::expected(
+            "an exact integer that is not negative",
+            value,
+        ));
     };
     let root = n.sqrt();
     let rest = &*n - &root * &root;
@@ -84,5 +104,9 @@ pub fn exact_sqrt(value: Value) -> Result<Value> {
 /// The numerator or the denominator, as exact as the number is.
 pub fn fraction_part(value: Value, pick: fn((BigInt, BigInt)) -> BigInt) -> Result<Value> {
     let part = Value::big_integer(pick(exact(value)?.number()?.to_ratio()?.into_raw()))?;
-    if value.number()?.is_exact() { Ok(part) } else { inexact(part) }
+    if value.number()?.is_exact() {
+        Ok(part)
+    } else {
+        inexact(part)
+    }
 }

@@ -29,7 +29,9 @@ pub enum Number {
 }
 
 pub fn too_large() -> Error {
-    Error::new(format!("the number would be too large: the limit is {MAX_BITS} bits"))
+    Error::new(format!(
+        "the number would be too large: the limit is {MAX_BITS} bits"
+    ))
 }
 
 pub fn division_by_zero() -> Error {
@@ -47,7 +49,8 @@ impl Value {
 
     #[inline]
     pub fn number(self) -> Result<Number> {
-        self.as_number().ok_or_else(|| Error::expected("a number", self))
+        self.as_number()
+            .ok_or_else(|| Error::expected("a number", self))
     }
 
     pub fn integer(n: impl Into<i128>) -> Result<Self> {

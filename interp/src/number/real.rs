@@ -56,7 +56,11 @@ fn exact_power(base: BigRational, power: &BigInt) -> Result<Value> {
     let times = if bits > 1 {
         let growth = ln_integer(base.numer()).max(ln_integer(base.denom())) / LN_2;
         let fits = |times: &u32| f64::from(*times) * growth <= MAX_BITS as f64;
-        power.magnitude().to_u32().filter(fits).ok_or_else(too_large)?
+        power
+            .magnitude()
+            .to_u32()
+            .filter(fits)
+            .ok_or_else(too_large)?
     } else if power.is_zero() {
         0
     } else {
@@ -64,7 +68,11 @@ fn exact_power(base: BigRational, power: &BigInt) -> Result<Value> {
         2 - u32::from(power.is_odd())
     };
     let result = BigRational::new_raw(base.numer().pow(times), base.denom().pow(times));
-    Value::ratio(if power.is_negative() { result.recip() } else { result })
+    Value::ratio(if power.is_negative() {
+        result.recip()
+    } else {
+        result
+    })
 }
 
 /// Fails for a number whose root or logarithm would be complex.
@@ -126,7 +134,11 @@ pub fn rationalize(value: Value, tolerance: Value) -> Result<Value> {
         BigRational::zero()
     };
     let result = Value::ratio(magnitude * centre.signum())?;
-    if x.is_exact() && y.is_exact() { Ok(result) } else { super::inexact(result) }
+    if x.is_exact() && y.is_exact() {
+        Ok(result)
+    } else {
+        super::inexact(result)
+    }
 }
 
 /// Follows the continued fractions of two positive bounds for as long as they agree.
@@ -137,5 +149,8 @@ fn simplest_between(mut low: BigRational, mut high: BigRational) -> BigRational 
         (low, high) = (high.fract().recip(), low.fract().recip());
     }
     let one = BigRational::one();
-    terms.into_iter().rev().fold(low.ceil(), |rest, term| term + &one / rest)
+    terms
+        .into_iter()
+        .rev()
+        .fold(low.ceil(), |rest, term| term + &one / rest)
 }

@@ -52,7 +52,11 @@ pub fn parse(text: &str, default_radix: u32) -> Result<Option<Value>> {
     }
     let radix = radix.unwrap_or(default_radix);
     let Some((negative, magnitude)) = scan_real(rest, radix) else {
-        return if is_complex(rest, radix) { Err(Error::unsupported_complex()) } else { Ok(None) };
+        return if is_complex(rest, radix) {
+            Err(Error::unsupported_complex())
+        } else {
+            Ok(None)
+        };
     };
     let integer = |digits: &str| BigInt::parse_bytes(digits.as_bytes(), radix).unwrap_or_default();
     let value = match magnitude {
@@ -67,14 +71,27 @@ pub fn parse(text: &str, default_radix: u32) -> Result<Option<Value>> {
         Magnitude::Fraction(top, bottom) => {
             Value::ratio(BigRational::new(integer(top), integer(bottom)))?
         }
-        Magnitude::Decimal { whole, fraction, exponent } if wants_exact == Some(true) => {
+        Magnitude::Decimal {
+            whole,
+            fraction,
+            exponent,
+        } if wants_exact == Some(true) => {
             let scale = integer(exponent) - BigInt::from(fraction.len());
             let scale = real::expt(Value::count(10), Value::big_integer(scale)?)?;
-            multiply(Value::big_integer(integer(&format!("{whole}{fraction}")))?, scale)?
+            multiply(
+                Value::big_integer(integer(&format!("{whole}{fraction}")))?,
+                scale,
+            )?
         }
-        Magnitude::Decimal { whole, fraction, exponent } => {
-            Value::float(format!("0{whole}.{fraction}e{exponent}").parse().unwrap_or(f64::NAN))?
-        }
+        Magnitude::Decimal {
+            whole,
+            fraction,
+            exponent,
+        } => Value::float(
+            format!("0{whole}.{fraction}e{exponent}")
+                .parse()
+                .unwrap_or(f64::NAN),
+        )?,
     };
     let value = match wants_exact {
         Some(true) => exact(value)?,
@@ -97,7 +114,11 @@ enum Magnitude<'a> {
     Special(f64),
     Whole(&'a str),
     Fraction(&'a str, &'a str),
-    Decimal { whole: &'a str, fraction: &'a str, exponent: &'a str },
+    Decimal {
+        whole: &'a str,
+        fraction: &'a str,
+        exponent: &'a str,
+    },
 }
 
 /// Whether a real number is negative, and the parts of the rest.
@@ -110,15 +131,22 @@ fn scan_real(text: &str, radix: u32) -> Option<(bool, Magnitude<'_>)> {
         "nan.0" if unsigned.is_some() => Magnitude::Special(f64::NAN),
         whole if digits(whole) => Magnitude::Whole(whole),
         other => match other.split_once('/') {
-            Some((top, bottom)) if digits(top) && digits(bottom) => Magnitude::Fraction(top, bottom),
+            Some((top, bottom)) if digits(top) && digits(bottom) => {
+                Magnitude::Fraction(top, bottom)
+            }
             None if radix == 10 => {
-                let (mantissa, exponent) =
-                    other.split_once(['e', 's', 'f', 'd', 'l']).unwrap_or((other, "0"));
+                let (mantissa, exponent) = other
+                    .split_once(['e', 's', 'f', 'd', 'l'])
+                    .unwrap_or((other, "0"));
                 let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
                 let valid = (only_digits(whole) && only_digits(fraction))
                     && whole.len() + fraction.len() > 0
                     && digits(exponent.strip_prefix(['+', '-']).unwrap_or(exponent));
-                valid.then_some(Magnitude::Decimal { whole, fraction, exponent })?
+                valid.then_some(Magnitude::Decimal {
+                    whole,
+                    fraction,
+                    exponent,
+                })?
             }
             _ => return None,
         },
@@ -131,7 +159,9 @@ fn is_complex(text: &str, radix: u32) -> bool {
     if let Some((magnitude, angle)) = text.split_once('@') {
         return is_real(magnitude) && is_real(angle);
     }
-    let Some(parts) = text.strip_suffix('i') else { return false };
+    let Some(parts) = text.strip_suffix('i') else {
+        return false;
+    };
     // The imaginary part starts at the last sign, or the one before if it has an exponent.
     parts.rmatch_indices(['+', '-']).take(2).any(|(sign, _)| {
         let (real, imaginary) = parts.split_at(sign);

@@ -31,7 +31,13 @@ pub struct Input {
 
 impl Input {
     fn new(origin: Origin, buffer: Vec<u8>) -> Self {
-        Self { origin, buffer, next: 0, discarded: 0, fold_case: false }
+        Self {
+            origin,
+            buffer,
+            next: 0,
+            discarded: 0,
+            fold_case: false,
+        }
     }
 
     pub fn from_bytes(bytes: Vec<u8>) -> Self {

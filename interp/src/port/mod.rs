@@ -34,12 +34,20 @@ pub struct Port {
 impl Port {
     pub fn input(content: Content, input: Input) -> Result<Value> {
         let direction = Direction::Input(input.into());
-        Value::object(Self { content, direction, open: true.into() })
+        Value::object(Self {
+            content,
+            direction,
+            open: true.into(),
+        })
     }
 
     pub fn output(content: Content, output: Output) -> Result<Value> {
         let direction = Direction::Output(output.into());
-        Value::object(Self { content, direction, open: true.into() })
+        Value::object(Self {
+            content,
+            direction,
+            open: true.into(),
+        })
     }
 
     pub fn is_input(&self) -> bool {
@@ -49,7 +57,9 @@ impl Port {
     pub fn is_standard(&self) -> bool {
         match &self.direction {
             Direction::Input(input) => input.borrow().is_stdin(),
-            Direction::Output(output) => matches!(*output.borrow(), Output::Stdout | Output::Stderr),
+            Direction::Output(output) => {
+                matches!(*output.borrow(), Output::Stdout | Output::Stderr)
+            }
         }
     }
 
@@ -82,7 +92,9 @@ pub fn open_file(path: &str, open: fn(&str) -> io::Result<File>) -> Result<File>
         true => Err(io::ErrorKind::IsADirectory.into()),
         false => Ok(file),
     };
-    opened.and_then(refuse_folder).map_err(|error| Error::io(&format!("open {path}"), &error))
+    opened
+        .and_then(refuse_folder)
+        .map_err(|error| Error::io(&format!("open {path}"), &error))
 }
 
 /// The ports that a process starts with.
@@ -116,7 +128,10 @@ impl Standard {
     /// The value of the parameter.
     pub fn current(self) -> Result<Value> {
         let key = self.parameter_key()?;
-        let mut bindings = library::global("%parameters")?.get().cars().filter_map(Value::split);
+        let mut bindings = library::global("%parameters")?
+            .get()
+            .cars()
+            .filter_map(Value::split);
         match bindings.find(|(bound, _)| *bound == key) {
             Some((_, port)) => Ok(port),
             None => Ok(key.pair()?.car.get()),

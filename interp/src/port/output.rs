@@ -46,7 +46,9 @@ fn standard_write_error(error: io::Error) -> Error {
 }
 
 pub fn flush_stdout() -> Result<()> {
-    STDOUT.with_borrow_mut(|stdout| stdout.writer.flush()).map_err(standard_write_error)
+    STDOUT
+        .with_borrow_mut(|stdout| stdout.writer.flush())
+        .map_err(standard_write_error)
 }
 
 /// Ends the line that the program has begun on standard output, if any.
@@ -60,7 +62,8 @@ pub fn start_stdout_line() -> Result<()> {
 pub fn flush_all() -> Result<()> {
     let files = FILES.with_borrow(|files| {
         let open = files.iter().filter_map(Weak::upgrade);
-        open.map(|file| file.borrow_mut().flush()).fold(Ok(()), io::Result::and)
+        open.map(|file| file.borrow_mut().flush())
+            .fold(Ok(()), io::Result::and)
     });
     files.map_err(write_error).and(flush_stdout())
 }
@@ -79,7 +82,10 @@ impl Output {
         match self {
             Self::Stdout => STDOUT.with_borrow_mut(|stdout| {
                 stdout.mid_line = bytes.last().map_or(stdout.mid_line, |&last| last != b'\n');
-                stdout.writer.write_all(bytes).map_err(standard_write_error)?;
+                stdout
+                    .writer
+                    .write_all(bytes)
+                    .map_err(standard_write_error)?;
                 if stdout.is_terminal {
                     stdout.writer.flush().map_err(standard_write_error)?;
                 }
@@ -94,7 +100,9 @@ impl Output {
                 // The collector counts owned memory, but leaves it to its owner to stop.
                 let size = buffer.len() + bytes.len();
                 let over_limit = || besom::heap_limit().is_some_and(|limit| size > limit / 2);
-                if size > buffer.capacity() && (over_limit() || buffer.try_reserve(bytes.len()).is_err()) {
+                if size > buffer.capacity()
+                    && (over_limit() || buffer.try_reserve(bytes.len()).is_err())
+                {
                     return Err(Error::out_of_memory());
                 }
                 buffer.extend_from_slice(bytes);

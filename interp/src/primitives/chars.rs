@@ -9,9 +9,13 @@ use crate::value::Value;
 
 pub static TABLE: &[Primitive] = &[
     fixed("char?", 1, |a| ok(a[0].is_char())),
-    fixed("char->integer", 1, |a| Ok(Value::count(a[0].char()? as usize))),
+    fixed("char->integer", 1, |a| {
+        Ok(Value::count(a[0].char()? as usize))
+    }),
     fixed("integer->char", 1, |a| {
-        let c = u32::try_from(a[0].as_offset()).ok().and_then(char::from_u32);
+        let c = u32::try_from(a[0].as_offset())
+            .ok()
+            .and_then(char::from_u32);
         ok(c.ok_or_else(|| Error::expected("a Unicode scalar value", a[0]))?)
     }),
     variadic("char=?", 1, |a| chain(a, Value::char, char::eq)),
@@ -29,9 +33,17 @@ pub static TABLE: &[Primitive] = &[
     fixed("char-whitespace?", 1, |a| ok(a[0].char()?.is_whitespace())),
     fixed("char-upper-case?", 1, |a| ok(a[0].char()?.is_uppercase())),
     fixed("char-lower-case?", 1, |a| ok(a[0].char()?.is_lowercase())),
-    fixed("digit-value", 1, |a| Ok(digit_value(a[0].char()?).map_or(Value::FALSE, Value::count))),
-    fixed("char-upcase", 1, |a| a[0].char().and_then(|c| ok(only(c.to_uppercase()).unwrap_or(c)))),
-    fixed("char-downcase", 1, |a| a[0].char().and_then(|c| ok(c.to_lowercase().next().unwrap_or(c)))),
+    fixed("digit-value", 1, |a| {
+        Ok(digit_value(a[0].char()?).map_or(Value::FALSE, Value::count))
+    }),
+    fixed("char-upcase", 1, |a| {
+        a[0].char()
+            .and_then(|c| ok(only(c.to_uppercase()).unwrap_or(c)))
+    }),
+    fixed("char-downcase", 1, |a| {
+        a[0].char()
+            .and_then(|c| ok(c.to_lowercase().next().unwrap_or(c)))
+    }),
     fixed("char-foldcase", 1, |a| ok(folded(a[0])?)),
 ];
 
@@ -42,7 +54,9 @@ fn only(mut chars: impl Iterator<Item = char>) -> Option<char> {
 
 fn folded(value: Value) -> Result<char> {
     let c = value.char()?;
-    Ok(only([c].into_iter().default_case_fold()).or_else(|| only(c.to_lowercase())).unwrap_or(c))
+    Ok(only([c].into_iter().default_case_fold())
+        .or_else(|| only(c.to_lowercase()))
+        .unwrap_or(c))
 }
 
 fn is_digit(c: char) -> bool {
@@ -51,6 +65,9 @@ fn is_digit(c: char) -> bool {
 
 /// Unicode promises that digits come in runs from zero to nine.
 fn digit_value(c: char) -> Option<usize> {
-    let run = ('\0'..=c).rev().take_while(|&earlier| is_digit(earlier)).count();
+    let run = ('\0'..=c)
+        .rev()
+        .take_while(|&earlier| is_digit(earlier))
+        .count();
     run.checked_sub(1).map(|before| before % 10)
 }

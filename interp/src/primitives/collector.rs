@@ -10,21 +10,32 @@ pub static TABLE: &[Primitive] = &[
     fixed("gc-stats", 0, |_| statistics()),
     fixed("make-weak-box", 1, |a| Value::object(WeakValue::new(a[0])?)),
     fixed("weak-box?", 1, |a| ok(a[0].is::<WeakValue>())),
-    fixed("weak-box-value", 1, |a| Ok(a[0].expect::<WeakValue>()?.get().unwrap_or(Value::FALSE))),
+    fixed("weak-box-value", 1, |a| {
+        Ok(a[0].expect::<WeakValue>()?.get().unwrap_or(Value::FALSE))
+    }),
 ];
 
 fn statistics() -> Result<Value> {
     let stats = besom::stats();
     let entries = [
         ("collections", Value::integer(stats.collections)),
-        ("concurrent-collections", Value::integer(stats.concurrent_collections)),
+        (
+            "concurrent-collections",
+            Value::integer(stats.concurrent_collections),
+        ),
         ("allocated-bytes", Value::integer(stats.allocated_bytes)),
         ("live-bytes", Ok(Value::count(stats.live_bytes))),
         ("heap-bytes", Ok(Value::count(stats.heap_bytes))),
         ("peak-heap-bytes", Ok(Value::count(stats.peak_heap_bytes))),
         ("pauses", Value::integer(stats.pauses.count())),
-        ("total-pause-seconds", Value::float(stats.pauses.total().as_secs_f64())),
-        ("longest-pause-seconds", Value::float(stats.pauses.max().as_secs_f64())),
+        (
+            "total-pause-seconds",
+            Value::float(stats.pauses.total().as_secs_f64()),
+        ),
+        (
+            "longest-pause-seconds",
+            Value::float(stats.pauses.max().as_secs_f64()),
+        ),
     ];
     Value::try_list(entries.map(|(name, value)| Value::cons(Value::symbol(name)?, value?)))
 }

@@ -16,46 +16,79 @@ pub static TABLE: &[Primitive] = &[
     fixed("eq?", 2, |a| ok(a[0] == a[1])),
     fixed("eqv?", 2, |a| ok(eqv(a[0], a[1]))),
     fixed("equal?", 2, |a| ok(equal(a[0], a[1]))),
-    fixed("%hash-equal", 1, |a| hash(hash_with(|hasher| feed_equal(a[0], hasher)))),
-    fixed("%hash-eqv", 1, |a| hash(hash_with(|hasher| feed_eqv(a[0], hasher)))),
+    fixed("%hash-equal", 1, |a| {
+        hash(hash_with(|hasher| feed_equal(a[0], hasher)))
+    }),
+    fixed("%hash-eqv", 1, |a| {
+        hash(hash_with(|hasher| feed_eqv(a[0], hasher)))
+    }),
     fixed("not", 1, |a| ok(!a[0].is_true())),
     fixed("boolean?", 1, |a| ok(boolean(a[0]).is_some())),
     variadic("boolean=?", 1, |a| {
-        chain(a, |value| boolean(value).ok_or_else(|| Error::expected("a boolean", value)), bool::eq)
+        chain(
+            a,
+            |value| boolean(value).ok_or_else(|| Error::expected("a boolean", value)),
+            bool::eq,
+        )
     }),
     fixed("procedure?", 1, |a| ok(a[0].has(Tag::Closure))),
     fixed("%accepts?", 2, |a| {
         let count = natural(a[1])?;
-        ok(a[0].as_code().is_some_and(|code| code.arity().accepts(count)))
+        ok(a[0]
+            .as_code()
+            .is_some_and(|code| code.arity().accepts(count)))
     }),
     variadic("%case-lambda", 0, Code::cases),
     control("apply", Arity::at_least(2), Control::Apply),
     control("%capture", Arity::exactly(1), Control::Capture),
     control("%reinstate", Arity::exactly(2), Control::Reinstate),
     variadic("values", 0, Value::multiple),
-    fixed("%multiple->list", 1, |a| Ok(a[0].as_multiple().unwrap_or(Value::FALSE))),
+    fixed("%multiple->list", 1, |a| {
+        Ok(a[0].as_multiple().unwrap_or(Value::FALSE))
+    }),
     fixed("raise", 1, |a| Err(Failure::Raise(a[0]).into())),
     variadic("error", 1, |a| {
         let (irritants, details) = (Value::list(&a[1..])?, Details::default());
-        Err(Failure::Raise(Value::object(Condition { message: a[0], irritants, details })?).into())
+        Err(Failure::Raise(Value::object(Condition {
+            message: a[0],
+            irritants,
+            details,
+        })?)
+        .into())
     }),
     fixed("error-object?", 1, |a| ok(a[0].is::<Condition>())),
-    fixed("error-object-message", 1, |a| Ok(a[0].expect::<Condition>()?.message)),
-    fixed("error-object-irritants", 1, |a| Ok(a[0].expect::<Condition>()?.irritants)),
-    fixed("file-error?", 1, |a| ok(category(a[0]) == Some(Category::File))),
-    fixed("read-error?", 1, |a| ok(matches!(category(a[0]), Some(Category::Read | Category::Incomplete)))),
+    fixed("error-object-message", 1, |a| {
+        Ok(a[0].expect::<Condition>()?.message)
+    }),
+    fixed("error-object-irritants", 1, |a| {
+        Ok(a[0].expect::<Condition>()?.irritants)
+    }),
+    fixed("file-error?", 1, |a| {
+        ok(category(a[0]) == Some(Category::File))
+    }),
+    fixed("read-error?", 1, |a| {
+        ok(matches!(
+            category(a[0]),
+            Some(Category::Read | Category::Incomplete)
+        ))
+    }),
     variadic("environment", 0, |sets| {
         let environment = Environment::default();
         sets.iter().try_for_each(|set| import(&environment, *set))?;
         Value::object(environment)
     }),
-    fixed("interaction-environment", 0, |_| ok(Environment::interaction()?)),
+    fixed("interaction-environment", 0, |_| {
+        ok(Environment::interaction()?)
+    }),
     fixed("%eval-thunk", 2, |a| eval_thunk(a[0], a[1].expect()?)).with_effects(),
     fixed("%open-program", 1, |a| {
         Value::object(Program::new(Source::open(Path::new(&a[0].text()?))?, false))
     }),
     fixed("%next-thunk", 2, |a| {
-        Ok(a[0].expect::<Program>()?.next_thunk(a[1].expect()?)?.unwrap_or(Value::FALSE))
+        Ok(a[0]
+            .expect::<Program>()?
+            .next_thunk(a[1].expect()?)?
+            .unwrap_or(Value::FALSE))
     })
     .with_effects(),
 ];
@@ -69,5 +102,7 @@ fn boolean(value: Value) -> Option<bool> {
 }
 
 fn category(value: Value) -> Option<Category> {
-    value.downcast::<Condition>().map(|condition| condition.details.category)
+    value
+        .downcast::<Condition>()
+        .map(|condition| condition.details.category)
 }

@@ -24,11 +24,22 @@ pub static TABLE: &[Primitive] = &[
         ok(pairs.rest() == Value::NIL)
     }),
     fixed("cons", 2, |a| Value::cons(a[0], a[1])),
-    fixed("set-car!", 2, |a| a[0].pair().map(|pair| pair.car.set(a[1])).and_then(ok)),
-    fixed("set-cdr!", 2, |a| a[0].pair().map(|pair| pair.cdr.set(a[1])).and_then(ok)),
+    fixed("set-car!", 2, |a| {
+        a[0].pair().map(|pair| pair.car.set(a[1])).and_then(ok)
+    }),
+    fixed("set-cdr!", 2, |a| {
+        a[0].pair().map(|pair| pair.cdr.set(a[1])).and_then(ok)
+    }),
     variadic("list", 0, Value::list),
-    variadic("%list*", 1, |a| Value::list_with_tail(&a[..a.len() - 1], a[a.len() - 1])),
-    optional("make-list", 1..=2, |a| make_list(natural(a[0])?, a.get(1).copied().unwrap_or(Value::UNSPECIFIED))),
+    variadic("%list*", 1, |a| {
+        Value::list_with_tail(&a[..a.len() - 1], a[a.len() - 1])
+    }),
+    optional("make-list", 1..=2, |a| {
+        make_list(
+            natural(a[0])?,
+            a.get(1).copied().unwrap_or(Value::UNSPECIFIED),
+        )
+    }),
     fixed("length", 1, |a| a[0].length().map(Value::count)),
     variadic("append", 0, append),
     fixed("reverse", 1, |a| {
@@ -37,8 +48,14 @@ pub static TABLE: &[Primitive] = &[
         pairs.expect_end(a[0]).map(|()| reversed)
     }),
     fixed("list-tail", 2, |a| tail(a[0], a[1], Some)),
-    fixed("list-ref", 2, |a| Ok(tail(a[0], a[1], Value::as_pair)?.car.get())),
-    fixed("list-set!", 3, |a| tail(a[0], a[1], Value::as_pair).map(|pair| pair.car.set(a[2])).and_then(ok)),
+    fixed("list-ref", 2, |a| {
+        Ok(tail(a[0], a[1], Value::as_pair)?.car.get())
+    }),
+    fixed("list-set!", 3, |a| {
+        tail(a[0], a[1], Value::as_pair)
+            .map(|pair| pair.car.set(a[2]))
+            .and_then(ok)
+    }),
     fixed("list-copy", 1, |a| {
         let mut copy = ListBuilder::new();
         match copy_onto(&mut copy, a[0])? {
@@ -48,19 +65,30 @@ pub static TABLE: &[Primitive] = &[
     }),
     fixed("memq", 2, |a| member(a[0], a[1], |x, y| x == y)),
     fixed("memv", 2, |a| member(a[0], a[1], eqv)),
-    fixed("%member", 2, |a| member(a[0], a[1], equal).map_err(|error| error.within("member"))),
+    fixed("%member", 2, |a| {
+        member(a[0], a[1], equal).map_err(|error| error.within("member"))
+    }),
     fixed("assq", 2, |a| association(a[0], a[1], |x, y| x == y)),
     fixed("assv", 2, |a| association(a[0], a[1], eqv)),
-    fixed("%assoc", 2, |a| association(a[0], a[1], equal).map_err(|error| error.within("assoc"))),
+    fixed("%assoc", 2, |a| {
+        association(a[0], a[1], equal).map_err(|error| error.within("assoc"))
+    }),
 ];
 
 /// Does what a name such as `cadr` says.
 #[inline(always)]
 fn follow(name: &str, start: Value) -> Result<Value> {
-    name.as_bytes()[1..name.len() - 1].iter().rev().try_fold(start, |value, letter| {
-        let pair = value.pair()?;
-        Ok(if *letter == b'a' { pair.car.get() } else { pair.cdr.get() })
-    })
+    name.as_bytes()[1..name.len() - 1]
+        .iter()
+        .rev()
+        .try_fold(start, |value, letter| {
+            let pair = value.pair()?;
+            Ok(if *letter == b'a' {
+                pair.car.get()
+            } else {
+                pair.cdr.get()
+            })
+        })
 }
 
 fn make_list(length: usize, fill: Value) -> Result<Value> {
@@ -76,7 +104,9 @@ fn copy_onto(copy: &mut ListBuilder, list: Value) -> Result<Value> {
 }
 
 fn append(lists: &[Value]) -> Result<Value> {
-    let Some((last, others)) = lists.split_last() else { return Ok(Value::NIL) };
+    let Some((last, others)) = lists.split_last() else {
+        return Ok(Value::NIL);
+    };
     let mut joined = ListBuilder::new();
     for list in others {
         if copy_onto(&mut joined, *list)? != Value::NIL {
@@ -94,9 +124,13 @@ fn tail<T>(list: Value, count: Value, view: fn(Value) -> Option<T>) -> Result<T>
     let start = pairs.rest();
     if left > 0 && start.has(Tag::Pair) {
         // The list is circular, and whole laps lead nowhere.
-        left %= 1 + std::iter::successors(cdr(start), |&rest| cdr(rest)).take_while(|&rest| rest != start).count();
+        left %= 1 + std::iter::successors(cdr(start), |&rest| cdr(rest))
+            .take_while(|&rest| rest != start)
+            .count();
     }
-    let rest = (0..left).try_fold(start, |rest, _| cdr(rest)).and_then(view);
+    let rest = (0..left)
+        .try_fold(start, |rest, _| cdr(rest))
+        .and_then(view);
     rest.ok_or_else(|| Error::about(format!("the index {count} is past the end of"), list))
 }
 

@@ -51,15 +51,38 @@ pub enum Control {
 
 pub fn all() -> impl Iterator<Item = &'static Primitive> {
     let tables = [
-        chars::TABLE, collector::TABLE, control::TABLE, input::TABLE, lists::ACCESSORS, lists::TABLE, numbers::TABLE,
-        output::TABLE, ports::TABLE, records::TABLE, sequences::TABLE, strings::TABLE, system::TABLE,
+        chars::TABLE,
+        collector::TABLE,
+        control::TABLE,
+        input::TABLE,
+        lists::ACCESSORS,
+        lists::TABLE,
+        numbers::TABLE,
+        output::TABLE,
+        ports::TABLE,
+        records::TABLE,
+        sequences::TABLE,
+        strings::TABLE,
+        system::TABLE,
     ];
     tables.into_iter().flatten()
 }
 
-const fn optional(name: &'static str, counts: RangeInclusive<usize>, compute: Compute) -> Primitive {
-    let arity = Arity { min: *counts.start(), max: *counts.end() };
-    Primitive { name, arity, action: Action::Compute(compute), is_repeatable: true }
+const fn optional(
+    name: &'static str,
+    counts: RangeInclusive<usize>,
+    compute: Compute,
+) -> Primitive {
+    let arity = Arity {
+        min: *counts.start(),
+        max: *counts.end(),
+    };
+    Primitive {
+        name,
+        arity,
+        action: Action::Compute(compute),
+        is_repeatable: true,
+    }
 }
 
 const fn fixed(name: &'static str, count: usize, compute: Compute) -> Primitive {
@@ -71,13 +94,21 @@ const fn variadic(name: &'static str, min: usize, compute: Compute) -> Primitive
 }
 
 const fn control(name: &'static str, arity: Arity, control: Control) -> Primitive {
-    Primitive { name, arity, action: Action::Control(control), is_repeatable: false }
+    Primitive {
+        name,
+        arity,
+        action: Action::Control(control),
+        is_repeatable: false,
+    }
 }
 
 impl Primitive {
     /// For one that may have read or written something by the time it fails.
     const fn with_effects(self) -> Self {
-        Self { is_repeatable: false, ..self }
+        Self {
+            is_repeatable: false,
+            ..self
+        }
     }
 }
 
@@ -90,8 +121,13 @@ fn ok(value: impl Into<Value>) -> Result<Value> {
 fn natural(value: Value) -> Result<usize> {
     match value.as_fixnum().map(usize::try_from) {
         Some(Ok(n)) => Ok(n),
-        None if value.is::<num_bigint::BigInt>() => Err(Error::about("this number is out of range:", value)),
-        _ => Err(Error::expected("an exact integer that is not negative", value)),
+        None if value.is::<num_bigint::BigInt>() => {
+            Err(Error::about("this number is out of range:", value))
+        }
+        _ => Err(Error::expected(
+            "an exact integer that is not negative",
+            value,
+        )),
     }
 }
 
@@ -101,7 +137,9 @@ fn byte(value: Value) -> Result<u8> {
 
 #[inline(always)]
 pub fn element<T>(items: &[T], index: Value) -> Result<&T> {
-    items.get(index.as_offset()).ok_or_else(|| bad_index(index, items.len()))
+    items
+        .get(index.as_offset())
+        .ok_or_else(|| bad_index(index, items.len()))
 }
 
 #[cold]
@@ -115,7 +153,10 @@ fn range(bounds: &[Value], length: usize) -> Result<Range<usize>> {
     let bound = |position: usize, default: usize, least: usize| match bounds.get(position) {
         None => Ok(default),
         Some(given) if (least..=length).contains(&given.as_offset()) => Ok(given.as_offset()),
-        Some(given) => Err(Error::expected(&format!("an index from {least} to {length}"), *given)),
+        Some(given) => Err(Error::expected(
+            &format!("an index from {least} to {length}"),
+            *given,
+        )),
     };
     let start = bound(0, 0, 0)?;
     Ok(start..bound(1, length, start)?)

@@ -17,15 +17,25 @@ pub static TABLE: &[Primitive] = &[
     fixed("real?", 1, |a| is(a[0], |_| true)),
     fixed("rational?", 1, |a| is(a[0], is_finite)),
     fixed("integer?", 1, |a| is(a[0], Number::is_integer)),
-    fixed("exact-integer?", 1, |a| is(a[0], |n| n.is_exact() && n.is_integer())),
+    fixed("exact-integer?", 1, |a| {
+        is(a[0], |n| n.is_exact() && n.is_integer())
+    }),
     fixed("exact?", 1, |a| ok(a[0].number()?.is_exact())),
     fixed("inexact?", 1, |a| ok(!a[0].number()?.is_exact())),
     fixed("finite?", 1, |a| ok(is_finite(a[0].number()?))),
-    fixed("infinite?", 1, |a| ok(matches!(a[0].number()?, Number::Float(x) if x.is_infinite()))),
+    fixed("infinite?", 1, |a| {
+        ok(matches!(a[0].number()?, Number::Float(x) if x.is_infinite()))
+    }),
     fixed("nan?", 1, |a| ok(a[0].number()?.sign().is_none())),
-    fixed("zero?", 1, |a| ok(a[0].number()?.sign() == Some(Ordering::Equal))),
-    fixed("positive?", 1, |a| ok(a[0].number()?.sign() == Some(Ordering::Greater))),
-    fixed("negative?", 1, |a| ok(a[0].number()?.sign() == Some(Ordering::Less))),
+    fixed("zero?", 1, |a| {
+        ok(a[0].number()?.sign() == Some(Ordering::Equal))
+    }),
+    fixed("positive?", 1, |a| {
+        ok(a[0].number()?.sign() == Some(Ordering::Greater))
+    }),
+    fixed("negative?", 1, |a| {
+        ok(a[0].number()?.sign() == Some(Ordering::Less))
+    }),
     fixed("odd?", 1, |a| ok(integer::is_odd(a[0])?)),
     fixed("even?", 1, |a| ok(!integer::is_odd(a[0])?)),
     variadic("=", 1, |a| ordered(a, Ordering::is_eq)),
@@ -33,8 +43,12 @@ pub static TABLE: &[Primitive] = &[
     variadic(">", 1, |a| ordered(a, Ordering::is_gt)),
     variadic("<=", 1, |a| ordered(a, Ordering::is_le)),
     variadic(">=", 1, |a| ordered(a, Ordering::is_ge)),
-    variadic("max", 1, |a| fold(a, Value::ZERO, |x, y| extreme(x, y, Ordering::Greater))),
-    variadic("min", 1, |a| fold(a, Value::ZERO, |x, y| extreme(x, y, Ordering::Less))),
+    variadic("max", 1, |a| {
+        fold(a, Value::ZERO, |x, y| extreme(x, y, Ordering::Greater))
+    }),
+    variadic("min", 1, |a| {
+        fold(a, Value::ZERO, |x, y| extreme(x, y, Ordering::Less))
+    }),
     variadic("+", 0, |a| fold(a, Value::ZERO, number::add)),
     variadic("*", 0, |a| fold(a, ONE, number::multiply)),
     variadic("-", 1, |a| match a {
@@ -58,16 +72,40 @@ pub static TABLE: &[Primitive] = &[
     fixed("truncate-remainder", 2, |a| integer::remainder(a[0], a[1])),
     fixed("floor-quotient", 2, |a| integer::floor_quotient(a[0], a[1])),
     fixed("floor-remainder", 2, |a| integer::modulo(a[0], a[1])),
-    fixed("truncate/", 2, |a| Value::multiple(&[integer::quotient(a[0], a[1])?, integer::remainder(a[0], a[1])?])),
-    fixed("floor/", 2, |a| Value::multiple(&[integer::floor_quotient(a[0], a[1])?, integer::modulo(a[0], a[1])?])),
-    variadic("gcd", 0, |a| a.iter().copied().try_fold(Value::ZERO, integer::gcd)),
+    fixed("truncate/", 2, |a| {
+        Value::multiple(&[
+            integer::quotient(a[0], a[1])?,
+            integer::remainder(a[0], a[1])?,
+        ])
+    }),
+    fixed("floor/", 2, |a| {
+        Value::multiple(&[
+            integer::floor_quotient(a[0], a[1])?,
+            integer::modulo(a[0], a[1])?,
+        ])
+    }),
+    variadic("gcd", 0, |a| {
+        a.iter().copied().try_fold(Value::ZERO, integer::gcd)
+    }),
     variadic("lcm", 0, |a| a.iter().copied().try_fold(ONE, integer::lcm)),
-    fixed("numerator", 1, |a| integer::fraction_part(a[0], |(top, _)| top)),
-    fixed("denominator", 1, |a| integer::fraction_part(a[0], |(_, bottom)| bottom)),
-    fixed("floor", 1, |a| real::round_with(a[0], f64::floor, BigRational::floor)),
-    fixed("ceiling", 1, |a| real::round_with(a[0], f64::ceil, BigRational::ceil)),
-    fixed("truncate", 1, |a| real::round_with(a[0], f64::trunc, BigRational::trunc)),
-    fixed("round", 1, |a| real::round_with(a[0], f64::round_ties_even, real::round_half_even)),
+    fixed("numerator", 1, |a| {
+        integer::fraction_part(a[0], |(top, _)| top)
+    }),
+    fixed("denominator", 1, |a| {
+        integer::fraction_part(a[0], |(_, bottom)| bottom)
+    }),
+    fixed("floor", 1, |a| {
+        real::round_with(a[0], f64::floor, BigRational::floor)
+    }),
+    fixed("ceiling", 1, |a| {
+        real::round_with(a[0], f64::ceil, BigRational::ceil)
+    }),
+    fixed("truncate", 1, |a| {
+        real::round_with(a[0], f64::trunc, BigRational::trunc)
+    }),
+    fixed("round", 1, |a| {
+        real::round_with(a[0], f64::round_ties_even, real::round_half_even)
+    }),
     fixed("rationalize", 2, |a| real::rationalize(a[0], a[1])),
     fixed("exact", 1, |a| number::exact(a[0])),
     fixed("inexact", 1, |a| number::inexact(a[0])),
@@ -90,11 +128,15 @@ pub static TABLE: &[Primitive] = &[
         [y, x] => Value::float(float(*y)?.atan2(float(*x)?)),
         _ => Value::float(float(a[0])?.atan()),
     }),
-    optional("number->string", 1..=2, |a| Value::string_of(&text::format(a[0].number()?, radix(a.get(1))?))),
-    optional("string->number", 1..=2, |a| match text::parse(&a[0].text()?, radix(a.get(1))?) {
-        Err(error) if error.is_out_of_memory() => Err(error),
-        // The report wants no error for a number that cannot be represented.
-        parsed => Ok(parsed.ok().flatten().unwrap_or(Value::FALSE)),
+    optional("number->string", 1..=2, |a| {
+        Value::string_of(&text::format(a[0].number()?, radix(a.get(1))?))
+    }),
+    optional("string->number", 1..=2, |a| {
+        match text::parse(&a[0].text()?, radix(a.get(1))?) {
+            Err(error) if error.is_out_of_memory() => Err(error),
+            // The report wants no error for a number that cannot be represented.
+            parsed => Ok(parsed.ok().flatten().unwrap_or(Value::FALSE)),
+        }
     }),
 ];
 
@@ -113,7 +155,11 @@ fn float(value: Value) -> Result<f64> {
 
 fn within_unit(value: Value) -> Result<f64> {
     let x = float(value)?;
-    if x.abs() > 1.0 { Err(Error::unsupported_complex()) } else { Ok(x) }
+    if x.abs() > 1.0 {
+        Err(Error::unsupported_complex())
+    } else {
+        Ok(x)
+    }
 }
 
 fn radix(given: Option<&Value>) -> Result<u32> {
@@ -125,7 +171,11 @@ fn radix(given: Option<&Value>) -> Result<u32> {
 }
 
 #[inline]
-fn fold(arguments: &[Value], identity: Value, combine: impl Fn(Value, Value) -> Result<Value>) -> Result<Value> {
+fn fold(
+    arguments: &[Value],
+    identity: Value,
+    combine: impl Fn(Value, Value) -> Result<Value>,
+) -> Result<Value> {
     match arguments {
         [] => Ok(identity),
         [only] => only.number().map(|_| *only),
@@ -147,5 +197,9 @@ fn extreme(a: Value, b: Value, side: Ordering) -> Result<Value> {
         Some(_) => b,
         None => return Value::float(f64::NAN),
     };
-    if a.as_float().or(b.as_float()).is_some() { number::inexact(winner) } else { Ok(winner) }
+    if a.as_float().or(b.as_float()).is_some() {
+        number::inexact(winner)
+    } else {
+        Ok(winner)
+    }
 }

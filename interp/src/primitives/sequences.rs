@@ -35,7 +35,9 @@ pub static TABLE: &[Primitive] = &[
     optional("string->vector", 1..=3, convert::<char, Value>),
     fixed("list->string", 1, from_list::<char>),
     fixed("bytevector?", 1, |a| ok(a[0].has(Tag::Bytevector))),
-    variadic("bytevector", 0, |a| collect::<u8>(a.len(), a.iter().copied())),
+    variadic("bytevector", 0, |a| {
+        collect::<u8>(a.len(), a.iter().copied())
+    }),
     optional("make-bytevector", 1..=2, make::<u8>),
     fixed("bytevector-length", 1, length::<u8>),
     fixed("bytevector-u8-ref", 2, get::<u8>),
@@ -116,26 +118,43 @@ fn copy_into<T: Item>(a: &[Value]) -> Result<Value> {
     let (whole, from) = (T::view(a[0])?, part(T::view(a[2])?, a, 3)?);
     let room = &whole[range(&a[1..2], whole.len())?];
     let Some(to) = room.get(..from.len()) else {
-        return Err(Error::new(format!("there is room for {} items, not {}", room.len(), from.len())));
+        return Err(Error::new(format!(
+            "there is room for {} items, not {}",
+            room.len(),
+            from.len()
+        )));
     };
     // The two may overlap.
-    let (pairs, copy) = (to.iter().zip(from), |(to, from): (&Cell<T>, &Cell<T>)| to.set(from.get()));
-    if to.as_ptr() <= from.as_ptr() { pairs.for_each(copy) } else { pairs.rev().for_each(copy) }
+    let (pairs, copy) = (to.iter().zip(from), |(to, from): (&Cell<T>, &Cell<T>)| {
+        to.set(from.get())
+    });
+    if to.as_ptr() <= from.as_ptr() {
+        pairs.for_each(copy)
+    } else {
+        pairs.rev().for_each(copy)
+    }
     ok(())
 }
 
 fn fill<T: Item>(a: &[Value]) -> Result<Value> {
     let item = T::check(a[1])?;
-    part(T::view(a[0])?, a, 2)?.iter().for_each(|slot| slot.set(item));
+    part(T::view(a[0])?, a, 2)?
+        .iter()
+        .for_each(|slot| slot.set(item));
     ok(())
 }
 
 fn append<T: Item>(parts: &[Value]) -> Result<Value> {
-    let length = parts.iter().map(|part| T::view(*part).map(<[_]>::len)).sum::<Result<_>>()?;
+    let length = parts
+        .iter()
+        .map(|part| T::view(*part).map(<[_]>::len))
+        .sum::<Result<_>>()?;
     let (sequence, mut room) = T::create(length)?;
     for part in parts {
         let items = T::view(*part)?;
-        room.iter().zip(items).for_each(|(slot, item)| slot.set(item.get()));
+        room.iter()
+            .zip(items)
+            .for_each(|(slot, item)| slot.set(item.get()));
         room = &room[items.len()..];
     }
     Ok(sequence)
@@ -143,7 +162,9 @@ fn append<T: Item>(parts: &[Value]) -> Result<Value> {
 
 fn to_list<T: Item>(a: &[Value]) -> Result<Value> {
     let items = part(T::view(a[0])?, a, 1)?;
-    items.iter().rev().try_fold(Value::NIL, |rest, item| Value::cons(item.get().into(), rest))
+    items.iter().rev().try_fold(Value::NIL, |rest, item| {
+        Value::cons(item.get().into(), rest)
+    })
 }
 
 fn from_list<T: Item>(a: &[Value]) -> Result<Value> {

@@ -18,20 +18,35 @@ pub static TABLE: &[Primitive] = &[
     variadic("string-ci>?", 1, |a| chain(a, folded, String::gt)),
     variadic("string-ci<=?", 1, |a| chain(a, folded, String::le)),
     variadic("string-ci>=?", 1, |a| chain(a, folded, String::ge)),
-    fixed("string-upcase", 1, |a| Value::string_of(&a[0].text()?.to_uppercase())),
-    fixed("string-downcase", 1, |a| Value::string_of(&a[0].text()?.to_lowercase())),
+    fixed("string-upcase", 1, |a| {
+        Value::string_of(&a[0].text()?.to_uppercase())
+    }),
+    fixed("string-downcase", 1, |a| {
+        Value::string_of(&a[0].text()?.to_lowercase())
+    }),
     fixed("string-foldcase", 1, |a| Value::string_of(&folded(a[0])?)),
     optional("string->utf8", 1..=3, |a| {
         let text: String = part(a[0].string()?, a, 1)?.iter().map(Cell::get).collect();
         Value::bytevector_of(text.as_bytes())
     }),
     optional("utf8->string", 1..=3, |a| {
-        let bytes: Vec<u8> = part(a[0].bytevector()?, a, 1)?.iter().map(Cell::get).collect();
+        let bytes: Vec<u8> = part(a[0].bytevector()?, a, 1)?
+            .iter()
+            .map(Cell::get)
+            .collect();
         Value::string_of(str::from_utf8(&bytes).map_err(|_| Error::expected("valid UTF-8", a[0]))?)
     }),
     fixed("symbol?", 1, |a| ok(a[0].is::<Symbol>())),
-    variadic("symbol=?", 1, |a| chain(a, |value| value.expect::<Symbol>().map(Value::from), Value::eq)),
-    fixed("symbol->string", 1, |a| Value::string_of(&a[0].expect_symbol()?)),
+    variadic("symbol=?", 1, |a| {
+        chain(
+            a,
+            |value| value.expect::<Symbol>().map(Value::from),
+            Value::eq,
+        )
+    }),
+    fixed("symbol->string", 1, |a| {
+        Value::string_of(&a[0].expect_symbol()?)
+    }),
     fixed("string->symbol", 1, |a| Value::symbol(&a[0].text()?)),
 ];
 

@@ -22,24 +22,50 @@ pub static TABLE: &[Primitive] = &[
     fixed("file-exists?", 1, |a| ok(Path::new(&a[0].text()?).exists())),
     fixed("delete-file", 1, |a| {
         let path = a[0].text()?;
-        fs::remove_file(&path).map_err(|error| Error::io(&format!("delete {path}"), &error)).and_then(ok)
+        fs::remove_file(&path)
+            .map_err(|error| Error::io(&format!("delete {path}"), &error))
+            .and_then(ok)
     }),
     fixed("command-line", 0, |_| {
-        Value::try_list(COMMAND_LINE.get().into_iter().flatten().map(|word| Value::string_of(word)))
+        Value::try_list(
+            COMMAND_LINE
+                .get()
+                .into_iter()
+                .flatten()
+                .map(|word| Value::string_of(word)),
+        )
     }),
-    optional("emergency-exit", 0..=1, |a| Err(Failure::Exit(a.first().map_or(0, |code| exit_code(*code))).into())),
+    optional("emergency-exit", 0..=1, |a| {
+        Err(Failure::Exit(a.first().map_or(0, |code| exit_code(*code))).into())
+    }),
     fixed("get-environment-variable", 1, |a| {
-        env::var_os(a[0].text()?).map_or(Ok(Value::FALSE), |value| Value::string_of(&value.to_string_lossy()))
+        env::var_os(a[0].text()?).map_or(Ok(Value::FALSE), |value| {
+            Value::string_of(&value.to_string_lossy())
+        })
     }),
     fixed("get-environment-variables", 0, |_| {
         Value::try_list(env::vars_os().map(|(name, value)| {
-            Value::cons(Value::string_of(&name.to_string_lossy())?, Value::string_of(&value.to_string_lossy())?)
+            Value::cons(
+                Value::string_of(&name.to_string_lossy())?,
+                Value::string_of(&value.to_string_lossy())?,
+            )
         }))
     }),
-    fixed("current-second", 0, |_| Value::float(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64())),
-    fixed("current-jiffy", 0, |_| Ok(Value::count(FIRST_JIFFY.elapsed().as_micros() as usize))),
+    fixed("current-second", 0, |_| {
+        Value::float(
+            SystemTime::UNIX_EPOCH
+                .elapsed()
+                .unwrap_or_default()
+                .as_secs_f64(),
+        )
+    }),
+    fixed("current-jiffy", 0, |_| {
+        Ok(Value::count(FIRST_JIFFY.elapsed().as_micros() as usize))
+    }),
     fixed("jiffies-per-second", 0, |_| Ok(Value::count(1_000_000))),
-    fixed("features", 0, |_| Value::try_list(FEATURES.map(Value::symbol))),
+    fixed("features", 0, |_| {
+        Value::try_list(FEATURES.map(Value::symbol))
+    }),
 ];
 
 /// The system keeps eight bits, but no code other than zero may turn into success that way.

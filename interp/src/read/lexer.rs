@@ -21,11 +21,21 @@ pub const CHARACTER_NAMES: [(&str, char); 9] = [
 ];
 
 /// Names from before R7RS, which are read but not written.
-const OLD_CHARACTER_NAMES: [(&str, char); 5] =
-    [("nul", '\0'), ("linefeed", '\n'), ("page", '\x0c'), ("altmode", '\x1b'), ("rubout", '\x7f')];
+const OLD_CHARACTER_NAMES: [(&str, char); 5] = [
+    ("nul", '\0'),
+    ("linefeed", '\n'),
+    ("page", '\x0c'),
+    ("altmode", '\x1b'),
+    ("rubout", '\x7f'),
+];
 
-pub const ESCAPES: [(char, char); 5] =
-    [('a', '\x07'), ('b', '\x08'), ('t', '\t'), ('n', '\n'), ('r', '\r')];
+pub const ESCAPES: [(char, char); 5] = [
+    ('a', '\x07'),
+    ('b', '\x08'),
+    ('t', '\t'),
+    ('n', '\n'),
+    ('r', '\r'),
+];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Shape {
@@ -74,7 +84,11 @@ pub struct Lexer<'a> {
 
 impl Lexer<'_> {
     pub fn span(&self, start: usize, end: usize) -> Option<Span> {
-        self.source.map(|source| Span { source: source.clone(), start, end })
+        self.source.map(|source| Span {
+            source: source.clone(),
+            start,
+            end,
+        })
     }
 
     /// An error in the text from the start of the token up to here.
@@ -83,18 +97,24 @@ impl Lexer<'_> {
     }
 
     fn place(&self, error: Error) -> Error {
-        error.category(Category::Read).at(self.span(self.start, self.input.offset()))
+        error
+            .category(Category::Read)
+            .at(self.span(self.start, self.input.offset()))
     }
 
     /// The text has ended inside something that began with the character at `start`.
     pub fn incomplete(&self, message: &str, start: usize) -> Error {
-        Error::new(message).category(Category::Incomplete).at(self.span(start, start + 1))
+        Error::new(message)
+            .category(Category::Incomplete)
+            .at(self.span(start, start + 1))
     }
 
     pub fn next_token(&mut self) -> Result<Option<Token>> {
         loop {
             self.start = self.input.offset();
-            let Some(first) = self.input.next_char()? else { return Ok(None) };
+            let Some(first) = self.input.next_char()? else {
+                return Ok(None);
+            };
             return Ok(Some(match first {
                 ';' => {
                     self.input.next_line()?;
@@ -116,7 +136,11 @@ impl Lexer<'_> {
                 // Old DOS editors end a file with Ctrl-Z.
                 c if is_space(c) || (c == '\x1a' && self.input.peek_char()?.is_none()) => continue,
                 c if is_curly_quote(c) => {
-                    let straight = if matches!(c, '‘' | '’') { '\'' } else { '"' };
+                    let straight = if matches!(c, '‘' | '’') {
+                        '\''
+                    } else {
+                        '"'
+                    };
                     let error = self.error(format!("{c} is a curly quote"));
                     return Err(error.help(format!("write a straight quote: {straight}")));
                 }
@@ -148,7 +172,9 @@ impl Lexer<'_> {
         }
         if number::text::looks_numeric(&word) {
             let number = self.number(&word)?;
-            return number.map(Token::Atom).ok_or_else(|| self.error("this ratio divides by zero"));
+            return number
+                .map(Token::Atom)
+                .ok_or_else(|| self.error("this ratio divides by zero"));
         }
         if self.input.fold_case {
             word = caseless::default_case_fold_str(&word);
@@ -207,7 +233,11 @@ impl Lexer<'_> {
             // The first line of a script.
             return self.input.next_line().map(drop);
         }
-        match self.rest_of_word(String::new())?.to_ascii_lowercase().as_str() {
+        match self
+            .rest_of_word(String::new())?
+            .to_ascii_lowercase()
+            .as_str()
+        {
             "fold-case" => self.input.fold_case = true,
             "no-fold-case" => self.input.fold_case = false,
             "r7rs" => {}
@@ -235,12 +265,18 @@ impl Lexer<'_> {
         let Some(first) = self.input.next_char()? else {
             return Err(self.incomplete("a character must follow #\\", self.start));
         };
-        let name = if is_delimiter(first) { first.into() } else { self.rest_of_word(first.into())? };
+        let name = if is_delimiter(first) {
+            first.into()
+        } else {
+            self.rest_of_word(first.into())?
+        };
         if name.len() == first.len_utf8() {
             return Ok(first);
         }
         let mut names = CHARACTER_NAMES.iter().chain(&OLD_CHARACTER_NAMES);
-        let named = names.find(|(known, _)| known.eq_ignore_ascii_case(&name)).map(|(_, c)| *c);
+        let named = names
+            .find(|(known, _)| known.eq_ignore_ascii_case(&name))
+            .map(|(_, c)| *c);
         named
             .or_else(|| hex_character(name.strip_prefix(['x', 'X'])?))
             .ok_or_else(|| self.error(format!("unknown character #\\{name}")))
@@ -283,7 +319,9 @@ impl Lexer<'_> {
             Some(c @ (' ' | '\t' | '\r' | '\n')) => self.line_continuation(c).map(|()| None),
             Some(c) => match ESCAPES.iter().find(|(letter, _)| *letter == c) {
                 Some((_, meaning)) => Ok(Some(*meaning)),
-                None => Err(self.error(format!("unknown escape \\{c}")).help("write \\\\ for a backslash")),
+                None => Err(self
+                    .error(format!("unknown escape \\{c}"))
+                    .help("write \\\\ for a backslash")),
             },
         }
     }
@@ -304,6 +342,8 @@ impl Lexer<'_> {
 }
 
 fn hex_character(digits: &str) -> Option<char> {
-    let code = u32::from_str_radix(digits, 16).ok().filter(|_| !digits.starts_with('+'))?;
+    let code = u32::from_str_radix(digits, 16)
+        .ok()
+        .filter(|_| !digits.starts_with('+'))?;
     char::from_u32(code)
 }

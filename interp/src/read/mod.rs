@@ -57,10 +57,17 @@ enum Tail {
 
 /// Something that has begun, and waits for a datum.
 enum Open {
-    Sequence { shape: Shape, closer: char, items: ListBuilder, tail: Tail },
+    Sequence {
+        shape: Shape,
+        closer: char,
+        items: ListBuilder,
+        tail: Tail,
+    },
     Abbreviation(&'static str),
     Comment,
-    Label { placeholder: Value },
+    Label {
+        placeholder: Value,
+    },
 }
 
 struct Parser<'a> {
@@ -77,7 +84,11 @@ struct Parser<'a> {
 impl<'a> Parser<'a> {
     fn new(input: &'a mut Input, source: Option<&'a Rc<Source>>, spans: &'a mut Spans) -> Self {
         Self {
-            lexer: Lexer { input, source, start: 0 },
+            lexer: Lexer {
+                input,
+                source,
+                start: 0,
+            },
             spans,
             open: Vec::new(),
             labels: FxHashMap::default(),
@@ -100,9 +111,9 @@ impl<'a> Parser<'a> {
         }
         match self.open.last() {
             None => Ok(None),
-            Some((Open::Sequence { .. }, start)) => {
-                Err(self.lexer.incomplete("this parenthesis is never closed", *start))
-            }
+            Some((Open::Sequence { .. }, start)) => Err(self
+                .lexer
+                .incomplete("this parenthesis is never closed", *start)),
             Some((_, start)) => Err(self.lexer.incomplete("a datum must follow this", *start)),
         }
     }
@@ -115,9 +126,12 @@ impl<'a> Parser<'a> {
             Token::Reference(label) => return Ok(Some((self.reference(label)?, start))),
             Token::Close(closer) => return self.close(closer).map(Some),
             Token::Dot => return self.dot().map(|()| None),
-            Token::Open(shape, closer) => {
-                Open::Sequence { shape, closer, items: ListBuilder::new(), tail: Tail::None }
-            }
+            Token::Open(shape, closer) => Open::Sequence {
+                shape,
+                closer,
+                items: ListBuilder::new(),
+                tail: Tail::None,
+            },
             Token::Abbreviation(name) => Open::Abbreviation(name),
             Token::DatumComment => Open::Comment,
             Token::Label(label) => {
@@ -132,33 +146,63 @@ impl<'a> Parser<'a> {
 
     fn dot(&mut self) -> Result<()> {
         match self.open.last_mut() {
-            Some((Open::Sequence { shape: Shape::List, items, tail: tail @ Tail::None, .. }, _))
-                if !items.is_empty() =>
-            {
+            Some((
+                Open::Sequence {
+                    shape: Shape::List,
+                    items,
+                    tail: tail @ Tail::None,
+                    ..
+                },
+                _,
+            )) if !items.is_empty() => {
                 *tail = Tail::AfterDot;
                 Ok(())
             }
-            _ => Err(self.lexer.error("a dot belongs before the last datum of a list")),
+            _ => Err(self
+                .lexer
+                .error("a dot belongs before the last datum of a list")),
         }
     }
 
     fn close(&mut self, found: char) -> Result<(Value, usize)> {
         let (shape, list, start) = match self.open.pop() {
-            None => return Err(self.lexer.error(format!("this {found} has nothing to close"))),
+            None => {
+                return Err(self
+                    .lexer
+                    .error(format!("this {found} has nothing to close")));
+            }
             Some((Open::Sequence { closer, .. }, start)) if closer != found => {
-                let error = self.lexer.error(format!("expected {closer} but found {found}"));
+                let error = self
+                    .lexer
+                    .error(format!("expected {closer} but found {found}"));
                 return Err(match self.span_from(start) {
                     Some(span) => error.help(format!("the list opens at {}", span.location())),
                     None => error,
                 });
             }
-            Some((Open::Sequence { shape, items, tail: Tail::None, .. }, start)) => {
-                (shape, items.finish(Value::NIL), start)
+            Some((
+                Open::Sequence {
+                    shape,
+                    items,
+                    tail: Tail::None,
+                    ..
+                },
+                start,
+            )) => (shape, items.finish(Value::NIL), start),
+            Some((
+                Open::Sequence {
+                    shape,
+                    items,
+                    tail: Tail::Read(tail),
+                    ..
+                },
+                start,
+            )) => (shape, items.finish(tail), start),
+            Some(_) => {
+                return Err(self
+                    .lexer
+                    .error(format!("a datum is missing before {found}")));
             }
-            Some((Open::Sequence { shape, items, tail: Tail::Read(tail), .. }, start)) => {
-                (shape, items.finish(tail), start)
-            }
-            Some(_) => return Err(self.lexer.error(format!("a datum is missing before {found}"))),
         };
         let datum = match shape {
             Shape::List => self.note_list(list, start),
@@ -167,7 +211,10 @@ impl<'a> Parser<'a> {
                 let byte = |item: Value| u8::try_from(item.as_offset()).ok();
                 let bytes: Option<Vec<u8>> = list.cars().map(byte).collect();
                 self.lexer.start = start;
-                let refuse = || self.lexer.error("a bytevector holds integers from 0 to 255");
+                let refuse = || {
+                    self.lexer
+                        .error("a bytevector holds integers from 0 to 255")
+                };
                 Value::bytevector_of(&bytes.ok_or_else(refuse)?)?
             }
         };
@@ -184,7 +231,11 @@ impl<'a> Parser<'a> {
     /// Hands a datum to whatever waits for it. Gives it back if it is a whole one.
     fn deliver(&mut self, mut datum: Value, mut start: usize) -> Result<Option<(Value, usize)>> {
         loop {
-            let span = if datum.is::<Symbol>() { self.span_from(start) } else { None };
+            let span = if datum.is::<Symbol>() {
+                self.span_from(start)
+            } else {
+                None
+            };
             let Some((open, opened_at)) = self.open.last_mut() else {
                 return Ok(Some((datum, start)));
             };
@@ -213,7 +264,9 @@ impl<'a> Parser<'a> {
                     datum = self.note_list(list, opened_at);
                 }
                 Open::Label { .. } if self.used_early.contains(&datum) => {
-                    return Err(self.lexer.error("a label cannot stand for an unfinished label"));
+                    return Err(self
+                        .lexer
+                        .error("a label cannot stand for an unfinished label"));
                 }
                 Open::Label { placeholder } => placeholder.pair()?.car.set(datum),
             }

@@ -62,7 +62,11 @@ pub struct Handle<T: Object>(Gc<Boxed<T>>);
 
 impl<T: Object> Handle<T> {
     pub fn new(object: T) -> Result<Self> {
-        allocate(Boxed { kind: T::KIND as u64, object }).map(Self)
+        allocate(Boxed {
+            kind: T::KIND as u64,
+            object,
+        })
+        .map(Self)
     }
 }
 
@@ -108,7 +112,8 @@ impl Value {
     #[inline(always)]
     pub fn kind(self) -> Option<Kind> {
         // SAFETY: only a `Handle` gives this tag, and its first byte is a `Kind`.
-        self.has(Tag::Object).then(|| unsafe { *self.boxed::<()>().cast::<Kind>() })
+        self.has(Tag::Object)
+            .then(|| unsafe { *self.boxed::<()>().cast::<Kind>() })
     }
 
     #[inline(always)]
@@ -124,7 +129,8 @@ impl Value {
 
     #[inline]
     pub fn expect<T: Object>(self) -> Result<Handle<T>> {
-        self.downcast().ok_or_else(|| Error::expected(T::DESCRIPTION, self))
+        self.downcast()
+            .ok_or_else(|| Error::expected(T::DESCRIPTION, self))
     }
 
     /// # Safety

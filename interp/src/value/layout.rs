@@ -30,7 +30,9 @@ const MAX_LENGTH: usize = u32::MAX as usize;
 #[inline]
 pub fn check_length(length: usize) -> Result<()> {
     if length > MAX_LENGTH {
-        return Err(Error::new(format!("the length {length} is above the limit of {MAX_LENGTH}")));
+        return Err(Error::new(format!(
+            "the length {length} is above the limit of {MAX_LENGTH}"
+        )));
     }
     Ok(())
 }
@@ -97,7 +99,8 @@ impl Value {
     #[inline(always)]
     pub fn as_pair(self) -> Option<&'static Pair> {
         // SAFETY: only `cons` hands out this tag.
-        self.has(Tag::Pair).then(|| unsafe { self.pair_unchecked() })
+        self.has(Tag::Pair)
+            .then(|| unsafe { self.pair_unchecked() })
     }
 
     /// # Safety
@@ -110,7 +113,8 @@ impl Value {
 
     #[inline(always)]
     pub fn pair(self) -> Result<&'static Pair> {
-        self.as_pair().ok_or_else(|| Error::expected("a pair", self))
+        self.as_pair()
+            .ok_or_else(|| Error::expected("a pair", self))
     }
 
     /// The car and the cdr.
@@ -129,7 +133,13 @@ impl Value {
         }
         let sequence = Self::adopt(besom::gc_alloc_atomic(size), tag, Self::count(length))?;
         // SAFETY: the items follow the length, in the memory that was just allocated.
-        unsafe { sequence.start(tag).add(1).cast::<T>().write_bytes(0, length) };
+        unsafe {
+            sequence
+                .start(tag)
+                .add(1)
+                .cast::<T>()
+                .write_bytes(0, length)
+        };
         Ok(sequence)
     }
 
@@ -139,7 +149,10 @@ impl Value {
         let start = self.start(tag);
         // SAFETY: only `sequence` hands out this tag, and zero is a valid value, char and byte.
         self.has(tag).then(|| unsafe {
-            slice::from_raw_parts(start.add(1).cast(), ((*start).0 >> super::FIXNUM_SHIFT) as usize)
+            slice::from_raw_parts(
+                start.add(1).cast(),
+                ((*start).0 >> super::FIXNUM_SHIFT) as usize,
+            )
         })
     }
 
@@ -177,34 +190,46 @@ impl Value {
 
     #[inline(always)]
     pub fn vector(self) -> Result<Slots> {
-        self.as_vector().ok_or_else(|| Error::expected("a vector", self))
+        self.as_vector()
+            .ok_or_else(|| Error::expected("a vector", self))
     }
 
     #[inline(always)]
     pub fn string(self) -> Result<Text> {
-        self.as_string().ok_or_else(|| Error::expected("a string", self))
+        self.as_string()
+            .ok_or_else(|| Error::expected("a string", self))
     }
 
     #[inline(always)]
     pub fn bytevector(self) -> Result<Bytes> {
-        self.as_bytevector().ok_or_else(|| Error::expected("a bytevector", self))
+        self.as_bytevector()
+            .ok_or_else(|| Error::expected("a bytevector", self))
     }
 
     pub fn vector_of(items: &[Self]) -> Result<Self> {
         let (vector, slots) = Self::new_vector(items.len())?;
-        slots.iter().zip(items).for_each(|(slot, item)| slot.set(*item));
+        slots
+            .iter()
+            .zip(items)
+            .for_each(|(slot, item)| slot.set(*item));
         Ok(vector)
     }
 
     pub fn string_of(text: &str) -> Result<Self> {
         let (string, slots) = Self::new_string(text.chars().count())?;
-        slots.iter().zip(text.chars()).for_each(|(slot, c)| slot.set(c));
+        slots
+            .iter()
+            .zip(text.chars())
+            .for_each(|(slot, c)| slot.set(c));
         Ok(string)
     }
 
     pub fn bytevector_of(bytes: &[u8]) -> Result<Self> {
         let (bytevector, slots) = Self::new_bytevector(bytes.len())?;
-        slots.iter().zip(bytes).for_each(|(slot, byte)| slot.set(*byte));
+        slots
+            .iter()
+            .zip(bytes)
+            .for_each(|(slot, byte)| slot.set(*byte));
         Ok(bytevector)
     }
 
@@ -218,7 +243,9 @@ impl Value {
     fn headed(tag: Tag, head: Self, length: usize) -> Result<(Self, Slots)> {
         let object = Self::adopt(besom::gc_alloc(WORD + length * WORD), tag, head)?;
         // SAFETY: the words that were just allocated.
-        Ok((object, unsafe { slice::from_raw_parts(object.start(tag).add(1).cast(), length) }))
+        Ok((object, unsafe {
+            slice::from_raw_parts(object.start(tag).add(1).cast(), length)
+        }))
     }
 
     /// A closure, and the slots for the values that it captures.
@@ -231,12 +258,15 @@ impl Value {
     #[inline(always)]
     pub fn as_code(self) -> Option<&'static Code> {
         // SAFETY: `new_closure` put a handle to code in the first word.
-        self.has(Tag::Closure).then(|| unsafe { (*self.start(Tag::Closure)).object_unchecked() })
+        self.has(Tag::Closure)
+            .then(|| unsafe { (*self.start(Tag::Closure)).object_unchecked() })
     }
 
     pub fn code_handle(self) -> Option<Handle<Code>> {
         // SAFETY: a closure has a first word.
-        self.has(Tag::Closure).then(|| unsafe { *self.start(Tag::Closure) })?.downcast()
+        self.has(Tag::Closure)
+            .then(|| unsafe { *self.start(Tag::Closure) })?
+            .downcast()
     }
 
     /// # Safety
@@ -261,7 +291,10 @@ impl Value {
 
     pub fn record(record_type: Self, fields: &[Self]) -> Result<Self> {
         let (record, slots) = Self::new_record(record_type)?;
-        slots.iter().zip(fields).for_each(|(slot, field)| slot.set(*field));
+        slots
+            .iter()
+            .zip(fields)
+            .for_each(|(slot, field)| slot.set(*field));
         Ok(record)
     }
 
@@ -272,6 +305,7 @@ impl Value {
 
     #[inline(always)]
     pub fn as_record_of(self, record_type: Self) -> Option<Record> {
-        self.as_record().filter(|record| record.record_type() == record_type)
+        self.as_record()
+            .filter(|record| record.record_type() == record_type)
     }
 }

@@ -11,7 +11,10 @@ pub struct ListBuilder {
 
 impl ListBuilder {
     pub fn new() -> Self {
-        Self { head: Value::NIL, last: None }
+        Self {
+            head: Value::NIL,
+            last: None,
+        }
     }
 
     /// Adds an item, and returns the pair that holds it.
@@ -59,7 +62,11 @@ impl Pairs {
     /// After the walk over `list`, fails unless it was a proper list.
     #[inline]
     pub fn expect_end(&self, list: Value) -> Result<()> {
-        if self.rest == Value::NIL { Ok(()) } else { Err(Error::expected("a list", list)) }
+        if self.rest == Value::NIL {
+            Ok(())
+        } else {
+            Err(Error::expected("a list", list))
+        }
     }
 }
 
@@ -88,7 +95,10 @@ impl Value {
 
     #[inline]
     pub fn list_with_tail(items: &[Self], tail: Self) -> Result<Self> {
-        items.iter().rev().try_fold(tail, |rest, item| Self::cons(*item, rest))
+        items
+            .iter()
+            .rev()
+            .try_fold(tail, |rest, item| Self::cons(*item, rest))
     }
 
     pub fn try_list(items: impl IntoIterator<Item = Result<Self>>) -> Result<Self> {
@@ -101,7 +111,11 @@ impl Value {
 
     #[inline]
     pub fn pairs(self) -> Pairs {
-        Pairs { rest: self, landmark: Self::NIL, steps: 0 }
+        Pairs {
+            rest: self,
+            landmark: Self::NIL,
+            steps: 0,
+        }
     }
 
     /// The cars, whatever the list ends in.

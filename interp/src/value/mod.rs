@@ -96,7 +96,8 @@ impl Value {
 
     #[inline(always)]
     pub fn fixnum(n: i64) -> Option<Self> {
-        n.checked_mul(1 << FIXNUM_SHIFT).map(|bits| Self(bits as u64))
+        n.checked_mul(1 << FIXNUM_SHIFT)
+            .map(|bits| Self(bits as u64))
     }
 
     /// A length, index or count, all of which are far below the largest fixnum.
@@ -144,12 +145,16 @@ impl Value {
     #[inline(always)]
     pub fn fixnum_mul(self, other: Self) -> Option<Self> {
         let (a, b) = self.scaled_fixnums(other)?;
-        a.checked_mul(b >> FIXNUM_SHIFT).map(|product| Self(product as u64))
+        a.checked_mul(b >> FIXNUM_SHIFT)
+            .map(|product| Self(product as u64))
     }
 
     #[inline(always)]
     pub fn immediate_float(x: f64) -> Option<Self> {
-        let bits = x.to_bits().wrapping_add(FLOAT_BIAS).rotate_left(FLOAT_ROTATION);
+        let bits = x
+            .to_bits()
+            .wrapping_add(FLOAT_BIAS)
+            .rotate_left(FLOAT_ROTATION);
         (bits & NUMBER_MASK == FLOAT_TAG).then_some(Self(bits))
     }
 
@@ -166,7 +171,8 @@ impl Value {
 
     #[inline]
     pub fn as_float(self) -> Option<f64> {
-        self.as_immediate_float().or_else(|| self.downcast::<f64>().map(|boxed| *boxed))
+        self.as_immediate_float()
+            .or_else(|| self.downcast::<f64>().map(|boxed| *boxed))
     }
 
     #[inline(always)]
@@ -176,7 +182,8 @@ impl Value {
 
     #[inline]
     pub fn char(self) -> Result<char> {
-        self.as_char().ok_or_else(|| Error::expected("a character", self))
+        self.as_char()
+            .ok_or_else(|| Error::expected("a character", self))
     }
 
     #[inline]
@@ -194,7 +201,10 @@ impl Value {
 
     /// The list of values, if this stands for none or several.
     pub fn as_multiple(self) -> Option<Self> {
-        self.as_record_of(Self::MULTIPLE)?.fields().first().map(std::cell::Cell::get)
+        self.as_record_of(Self::MULTIPLE)?
+            .fields()
+            .first()
+            .map(std::cell::Cell::get)
     }
 }
 

@@ -16,11 +16,17 @@ pub struct WeakValue {
 impl WeakValue {
     pub fn new(value: Value) -> Result<Self> {
         let Some(address) = value.address() else {
-            return Ok(Self { object: None, rest: value.0 });
+            return Ok(Self {
+                object: None,
+                rest: value.0,
+            });
         };
         // SAFETY: the address is that of a live collected object, which is never read as a `u8`.
         let object = unsafe { Gc::from_ptr(address as *const u8) };
-        Ok(Self { object: Some(Gc::try_downgrade(&object)?), rest: value.0 - address as u64 })
+        Ok(Self {
+            object: Some(Gc::try_downgrade(&object)?),
+            rest: value.0 - address as u64,
+        })
     }
 
     pub fn get(&self) -> Option<Value> {

@@ -13,7 +13,12 @@ fn floats(a: Value, b: Value) -> Option<(f64, f64)> {
 }
 
 #[inline(always)]
-fn or_else(fast: Option<Value>, slow: fn(Value, Value) -> Result<Value>, a: Value, b: Value) -> Result<Value> {
+fn or_else(
+    fast: Option<Value>,
+    slow: fn(Value, Value) -> Result<Value>,
+    a: Value,
+    b: Value,
+) -> Result<Value> {
     match fast {
         Some(value) => Ok(value),
         None => {
@@ -42,15 +47,28 @@ ring_operation!(multiply, fixnum_mul, *);
 
 #[inline(always)]
 pub fn divide(a: Value, b: Value) -> Result<Value> {
-    or_else(floats(a, b).and_then(|(x, y)| Value::immediate_float(x / y)), number::divide, a, b)
+    or_else(
+        floats(a, b).and_then(|(x, y)| Value::immediate_float(x / y)),
+        number::divide,
+        a,
+        b,
+    )
 }
 
 macro_rules! division {
     ($name:ident, $method:ident) => {
         #[inline(always)]
         pub fn $name(a: Value, b: Value) -> Result<Value> {
-            let operands = a.as_fixnum().zip(b.as_fixnum()).filter(|&(_, divisor)| divisor > 0);
-            or_else(operands.and_then(|(x, y)| Value::fixnum(x.$method(y))), integer::$name, a, b)
+            let operands = a
+                .as_fixnum()
+                .zip(b.as_fixnum())
+                .filter(|&(_, divisor)| divisor > 0);
+            or_else(
+                operands.and_then(|(x, y)| Value::fixnum(x.$method(y))),
+                integer::$name,
+                a,
+                b,
+            )
         }
     };
 }

@@ -33,27 +33,43 @@ impl Machine {
             let arguments = frozen(&registers[FIRST_ARGUMENT..][..count]);
             let value = match &code.body {
                 Body::Lambda(lambda) => {
-                    return self.enter_lambda(procedure, code, lambda.has_rest.then(|| lambda.arity().min), count);
+                    return self.enter_lambda(
+                        procedure,
+                        code,
+                        lambda.has_rest.then(|| lambda.arity().min),
+                        count,
+                    );
                 }
                 Body::Cases { count: clauses, .. } => {
                     // SAFETY: a closure of this body captures that many clauses.
-                    let mut clauses = (0..*clauses).map(|index| unsafe { procedure.captured(index) }.get());
-                    let fits = |clause: &Value| clause.as_code().is_some_and(|code| code.arity().accepts(count));
-                    registers[PROCEDURE].set(clauses.find(fits).ok_or_else(|| code.arity_error(count))?);
+                    let mut clauses =
+                        (0..*clauses).map(|index| unsafe { procedure.captured(index) }.get());
+                    let fits = |clause: &Value| {
+                        clause
+                            .as_code()
+                            .is_some_and(|code| code.arity().accepts(count))
+                    };
+                    registers[PROCEDURE]
+                        .set(clauses.find(fits).ok_or_else(|| code.arity_error(count))?);
                     continue;
                 }
-                Body::Record(record) => record.call(arguments).map_err(|error| error.within(&record.name))?,
+                Body::Record(record) => record
+                    .call(arguments)
+                    .map_err(|error| error.within(&record.name))?,
                 Body::Primitive(primitive) => match primitive.action {
                     Action::Compute(compute) => compute(arguments)
                         .or_else(|error| self.recover(primitive, error, FIRST_ARGUMENT, count))?,
                     Action::Control(Control::Apply) => {
-                        count = self.spread(count).map_err(|error| error.within(primitive.name))?;
+                        count = self
+                            .spread(count)
+                            .map_err(|error| error.within(primitive.name))?;
                         continue;
                     }
                     Action::Control(Control::Capture) => {
                         self.stack.spill(FIRST_ARGUMENT + 1)?;
                         let registers = self.stack.registers();
-                        registers[PROCEDURE].set(registers[FIRST_ARGUMENT].replace(self.stack.segments));
+                        registers[PROCEDURE]
+                            .set(registers[FIRST_ARGUMENT].replace(self.stack.segments));
                         continue;
                     }
                     Action::Control(Control::Reinstate) => {
@@ -66,13 +82,22 @@ impl Machine {
             };
             // The result is the last thing in use in the caller's frame.
             let pc = self.stack.return_value(value);
-            return Ok(Resume { pc, live: pc.previous().get().a() + 1 });
+            return Ok(Resume {
+                pc,
+                live: pc.previous().get().a() + 1,
+            });
         }
     }
 
     /// `rest` is the number of arguments before those that are gathered in a list.
     #[inline]
-    fn enter_lambda(&mut self, procedure: Value, code: &Code, rest: Option<usize>, count: usize) -> Result<Resume> {
+    fn enter_lambda(
+        &mut self,
+        procedure: Value,
+        code: &Code,
+        rest: Option<usize>,
+        count: usize,
+    ) -> Result<Resume> {
         let mut live = FIRST_ARGUMENT + count;
         let pc = match code.entry.get() {
             Some(pc) => pc,
@@ -99,7 +124,10 @@ impl Machine {
         self.stack.reserve(FIRST_ARGUMENT + total, live)?;
         let registers = self.stack.registers();
         (PROCEDURE..count).for_each(|index| registers[index].set(registers[index + 1].get()));
-        registers[count..].iter().zip(list.cars()).for_each(|(slot, item)| slot.set(item));
+        registers[count..]
+            .iter()
+            .zip(list.cars())
+            .for_each(|(slot, item)| slot.set(item));
         Ok(total)
     }
 
@@ -114,7 +142,13 @@ impl Machine {
     /// memory ran out, leftovers on the stack may be to blame, so it gets a second chance.
     #[cold]
     #[inline(never)]
-    pub(super) fn recover(&mut self, primitive: &Primitive, error: Error, first: usize, count: usize) -> Result<Value> {
+    pub(super) fn recover(
+        &mut self,
+        primitive: &Primitive,
+        error: Error,
+        first: usize,
+        count: usize,
+    ) -> Result<Value> {
         let outcome = match primitive.action {
             Action::Compute(compute) if error.is_out_of_memory() && primitive.is_repeatable => {
                 self.stack.scrub(first + count);

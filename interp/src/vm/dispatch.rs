@@ -66,7 +66,10 @@ impl Frame {
         for chunk in slots.chunks(3) {
             pc = pc.next();
             let operands = [pc.get().a(), pc.get().b(), pc.get().c()];
-            chunk.iter().zip(operands).for_each(|(slot, operand)| slot.set(source(operand)));
+            chunk
+                .iter()
+                .zip(operands)
+                .for_each(|(slot, operand)| slot.set(source(operand)));
         }
         pc
     }
@@ -97,18 +100,30 @@ fn field(record: Value, instruction: &Instruction) -> Result<&'static Cell<Value
 
 #[inline(always)]
 fn same_char(a: Value, b: Value) -> Result<bool> {
-    if a.is_char() && b.is_char() { Ok(a == b) } else { Ok(a.char()? == b.char()?) }
+    if a.is_char() && b.is_char() {
+        Ok(a == b)
+    } else {
+        Ok(a.char()? == b.char()?)
+    }
 }
 
 impl Machine {
     #[inline(always)]
     fn load_frame(&self) -> Frame {
-        Frame(self.stack.slots.as_ptr().cast::<Value>().cast_mut().wrapping_add(self.stack.frame))
+        Frame(
+            self.stack
+                .slots
+                .as_ptr()
+                .cast::<Value>()
+                .cast_mut()
+                .wrapping_add(self.stack.frame),
+        )
     }
 
     #[inline(always)]
     fn save_frame(&mut self, frame: Frame) {
-        self.stack.frame = (frame.0 as usize - self.stack.slots.as_ptr() as usize) / size_of::<Value>();
+        self.stack.frame =
+            (frame.0 as usize - self.stack.slots.as_ptr() as usize) / size_of::<Value>();
     }
 
     #[cold]
@@ -159,13 +174,41 @@ impl Machine {
                     }
                 };
             }
-            macro_rules! a { () => { frame.get(this.a()) }; }
-            macro_rules! b { () => { frame.get(this.b()) }; }
-            macro_rules! c { () => { frame.get(this.c()) }; }
-            macro_rules! register_k { () => { frame.get(this.number()) }; }
-            macro_rules! car { ($pair:expr) => { attempt!($pair.pair()).car.get() }; }
-            macro_rules! cdr { ($pair:expr) => { attempt!($pair.pair()).cdr.get() }; }
-            macro_rules! result { ($value:expr) => { frame.set(this.a(), $value) }; }
+            macro_rules! a {
+                () => {
+                    frame.get(this.a())
+                };
+            }
+            macro_rules! b {
+                () => {
+                    frame.get(this.b())
+                };
+            }
+            macro_rules! c {
+                () => {
+                    frame.get(this.c())
+                };
+            }
+            macro_rules! register_k {
+                () => {
+                    frame.get(this.number())
+                };
+            }
+            macro_rules! car {
+                ($pair:expr) => {
+                    attempt!($pair.pair()).car.get()
+                };
+            }
+            macro_rules! cdr {
+                ($pair:expr) => {
+                    attempt!($pair.pair()).cdr.get()
+                };
+            }
+            macro_rules! result {
+                ($value:expr) => {
+                    frame.set(this.a(), $value)
+                };
+            }
             macro_rules! compute {
                 ($operation:ident, $second:expr) => {
                     result!(attempt!(arithmetic::$operation(b!(), $second)))
@@ -173,7 +216,7 @@ impl Machine {
             }
             macro_rules! branch {
                 ($outcome:expr) => {
-                    if $outcome == this.when {
+                    if this.when == { $outcome } {
                         // Keeps this a branch, which is predicted, and not a conditional move.
                         std::sync::atomic::compiler_fence(std::sync::atomic::Ordering::SeqCst);
                         pc = pc.offset(this.distance());
@@ -288,17 +331,21 @@ impl Machine {
                     // SAFETY: rule 2.
                     let primitive = unsafe { &*(this.k.bits() as *const Primitive) };
                     if let Action::Compute(compute) = primitive.action {
-                        result!(attempt!(compute(frame.arguments(this.b(), this.c())).or_else(|error| {
-                            self.save_frame(frame);
-                            self.recover(primitive, error, this.b(), this.c())
-                        })));
+                        result!(attempt!(
+                            compute(frame.arguments(this.b(), this.c())).or_else(|error| {
+                                self.save_frame(frame);
+                                self.recover(primitive, error, this.b(), this.c())
+                            })
+                        ));
                     }
                 }
                 Op::Return => leave!(a!()),
                 Op::ReturnK => leave!(this.k),
                 Op::Underflow => {
                     let value = frame.get(0);
-                    let Some(resume) = self.stack.underflow(value) else { return Stop::Finished(value) };
+                    let Some(resume) = self.stack.underflow(value) else {
+                        return Stop::Finished(value);
+                    };
                     (pc, frame) = (resume, self.load_frame());
                     continue;
                 }
@@ -308,7 +355,8 @@ impl Machine {
                     pc = pc.next().offset(this.distance());
                     poll!({
                         self.save_frame(frame);
-                        self.stack.clear_below(self.stack.frame + this.a(), this.number());
+                        self.stack
+                            .clear_below(self.stack.frame + this.a(), this.number());
                         this.a()
                     })
                 }
@@ -359,7 +407,11 @@ impl Machine {
                 Op::VectorRefK => result!(attempt!(element(attempt!(b!().vector()), this.k)).get()),
                 Op::VectorSet => attempt!(element(attempt!(a!().vector()), b!())).set(c!()),
                 Op::StringLength => result!(Value::count(attempt!(b!().string()).len())),
-                Op::StringRef => result!(attempt!(element(attempt!(b!().string()), c!())).get().into()),
+                Op::StringRef => result!(
+                    attempt!(element(attempt!(b!().string()), c!()))
+                        .get()
+                        .into()
+                ),
                 Op::Record => {
                     // SAFETY: rule 2.
                     let create = || unsafe { Value::new_record_unchecked(this.k, this.b()) };

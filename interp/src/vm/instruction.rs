@@ -137,11 +137,21 @@ const _: () = assert!(size_of::<Instruction>() == 16);
 impl Instruction {
     /// Operands are cut to 16 bits. The compiler refuses a frame that needs more.
     pub const fn new(op: Op, a: usize, b: usize, c: usize) -> Self {
-        Self { op, when: false, a: a as u16, b: b as u16, c: c as u16, k: Value::ZERO }
+        Self {
+            op,
+            when: false,
+            a: a as u16,
+            b: b as u16,
+            c: c as u16,
+            k: Value::ZERO,
+        }
     }
 
     pub fn with(self, k: impl Into<Value>) -> Self {
-        Self { k: k.into(), ..self }
+        Self {
+            k: k.into(),
+            ..self
+        }
     }
 
     pub fn with_number(self, k: usize) -> Self {

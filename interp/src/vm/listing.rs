@@ -34,19 +34,25 @@ pub struct Site {
 pub struct Pc(NonNull<Instruction>);
 
 /// Looks like the rest of a caller whose frame is empty.
-static UNDERFLOW: [Instruction; 2] =
-    [Instruction::new(Op::Call, 0, 0, 0), Instruction::new(Op::Underflow, 0, 0, 0)];
+static UNDERFLOW: [Instruction; 2] = [
+    Instruction::new(Op::Call, 0, 0, 0),
+    Instruction::new(Op::Underflow, 0, 0, 0),
+];
 
 impl Pc {
     /// Copies code into the heap. The dispatch loop trusts it, so only the compiler calls this.
     pub fn install(instructions: &[Instruction], listing: Listing) -> Result<Self> {
         let listing = Value::object(listing)?;
         let memory = besom::gc_alloc(size_of::<Instruction>() + size_of_val(instructions));
-        let header = NonNull::new(memory).ok_or_else(Error::out_of_memory)?.cast::<Instruction>();
+        let header = NonNull::new(memory)
+            .ok_or_else(Error::out_of_memory)?
+            .cast::<Instruction>();
         // SAFETY: the new object has room for the header and the instructions.
         unsafe {
             header.cast::<Value>().write(listing);
-            header.add(1).copy_from(NonNull::from(instructions).cast(), instructions.len());
+            header
+                .add(1)
+                .copy_from(NonNull::from(instructions).cast(), instructions.len());
             Ok(Self(header.add(1)))
         }
     }
@@ -99,12 +105,18 @@ impl Pc {
         let header = besom::is_ptr(address)?.start();
         // SAFETY: `install` began the object with its listing.
         let listing = unsafe { header.cast::<Value>().read() }.downcast()?;
-        Some((listing, (address - header as usize) / size_of::<Instruction>() - 1))
+        Some((
+            listing,
+            (address - header as usize) / size_of::<Instruction>() - 1,
+        ))
     }
 
     pub(super) fn site(self) -> Option<Site> {
         let (listing, index) = self.listing()?;
-        let position = listing.sites.binary_search_by_key(&index, |site| site.index).ok()?;
+        let position = listing
+            .sites
+            .binary_search_by_key(&index, |site| site.index)
+            .ok()?;
         Some(listing.sites[position].clone())
     }
 }

@@ -52,7 +52,11 @@ enum Stop {
 impl Machine {
     pub fn new() -> Result<Self> {
         attention::watch_collections();
-        Ok(Self { stack: Stack::new()?, trace: Trace::default(), traced: Value::FALSE })
+        Ok(Self {
+            stack: Stack::new()?,
+            trace: Trace::default(),
+            traced: Value::FALSE,
+        })
     }
 
     /// Calls a thunk. After an error, `trace` tells where it happened.
@@ -72,7 +76,8 @@ impl Machine {
                 Stop::Limit(resume) => Ok(resume),
                 Stop::Failed(error, pc) => {
                     let exception = self.abandon(error, pc)?;
-                    library::global("%handle").and_then(|handle| self.start(handle.get(), &[exception]))
+                    library::global("%handle")
+                        .and_then(|handle| self.start(handle.get(), &[exception]))
                 }
             };
         }
@@ -100,7 +105,10 @@ impl Machine {
         self.stack.reset(Value::NIL);
         self.stack.slots[PROCEDURE].set(procedure);
         let slots = &self.stack.slots[FIRST_ARGUMENT..];
-        slots.iter().zip(arguments).for_each(|(slot, argument)| slot.set(*argument));
+        slots
+            .iter()
+            .zip(arguments)
+            .for_each(|(slot, argument)| slot.set(*argument));
         self.enter(arguments.len())
     }
 
@@ -109,7 +117,10 @@ impl Machine {
         if self.stack.frame > self.stack.limit() {
             self.stack.spill(live)?;
         }
-        attention::LIMIT.store(self.stack.slots[self.stack.limit()].as_ptr() as usize, SeqCst);
+        attention::LIMIT.store(
+            self.stack.slots[self.stack.limit()].as_ptr() as usize,
+            SeqCst,
+        );
         check_interrupt()?;
         if attention::take_collected() {
             // What leftovers have kept alive through this collection, they will not through the next.
@@ -144,7 +155,11 @@ impl Machine {
             }
             Failure::Interrupted | Failure::Exit(_) => return Err(error),
         };
-        self.traced = if exception.is::<Condition>() { exception } else { Value::FALSE };
+        self.traced = if exception.is::<Condition>() {
+            exception
+        } else {
+            Value::FALSE
+        };
         Ok(exception)
     }
 }

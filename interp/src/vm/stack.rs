@@ -39,12 +39,18 @@ fn return_address(slot: &Cell<Value>) -> Pc {
 }
 
 fn copy(from: &[Cell<Value>], to: &[Cell<Value>]) {
-    from.iter().zip(to).for_each(|(from, to)| to.set(from.get()));
+    from.iter()
+        .zip(to)
+        .for_each(|(from, to)| to.set(from.get()));
 }
 
 impl Stack {
     pub fn new() -> Result<Self> {
-        let mut stack = Self { slots: Value::new_vector(BUFFER_SLOTS)?.1, frame: 0, segments: Value::NIL };
+        let mut stack = Self {
+            slots: Value::new_vector(BUFFER_SLOTS)?.1,
+            frame: 0,
+            segments: Value::NIL,
+        };
         stack.reset(Value::NIL);
         Ok(stack)
     }
@@ -73,7 +79,10 @@ impl Stack {
     /// Pops the frame, and gives the address at which its caller goes on.
     #[inline]
     pub fn return_value(&mut self, value: Value) -> Pc {
-        let (address, caller) = (return_address(&self.slots[self.frame]), self.caller(self.frame));
+        let (address, caller) = (
+            return_address(&self.slots[self.frame]),
+            self.caller(self.frame),
+        );
         self.slots[self.frame].set(value);
         self.frame = caller;
         address
@@ -82,7 +91,11 @@ impl Stack {
     /// Makes room for the frame, of which `live` slots are in use, to grow to `size`.
     #[inline]
     pub fn reserve(&mut self, size: usize, live: usize) -> Result<()> {
-        if self.frame + size <= self.slots.len() { Ok(()) } else { self.grow(size, live) }
+        if self.frame + size <= self.slots.len() {
+            Ok(())
+        } else {
+            self.grow(size, live)
+        }
     }
 
     #[cold]
@@ -107,10 +120,15 @@ impl Stack {
         if self.frame == 0 {
             return Ok(());
         }
-        let below = self.segments.as_vector().map_or(0, |segment| segment[DEPTH].get().as_offset());
+        let below = self
+            .segments
+            .as_vector()
+            .map_or(0, |segment| segment[DEPTH].get().as_offset());
         if below + self.frame > MAX_SLOTS {
-            return Err(Error::new("recursion is too deep: the stack has reached 256 MiB")
-                .help("does a procedure call itself without end?"));
+            return Err(
+                Error::new("recursion is too deep: the stack has reached 256 MiB")
+                    .help("does a procedure call itself without end?"),
+            );
         }
         let newest = Cell::new(Value::NIL);
         let (mut link, mut top) = (&newest, self.frame);
@@ -144,7 +162,10 @@ impl Stack {
 
     /// Clears the slots that hold nothing but leftovers, which would keep garbage alive.
     pub fn scrub(&self, live: usize) {
-        self.registers().iter().skip(live.max(FIRST_ARGUMENT)).for_each(|slot| slot.set(Value::ZERO));
+        self.registers()
+            .iter()
+            .skip(live.max(FIRST_ARGUMENT))
+            .for_each(|slot| slot.set(Value::ZERO));
         let mut frame = self.frame;
         while frame > 0 {
             frame = self.scrub_caller(frame);
@@ -178,9 +199,14 @@ impl Stack {
                 (top > 0).then(|| return_address(&frames[top]).previous())
             })
         };
-        let buffer = (self.frame > 0)
-            .then(|| in_part(&self.slots[..self.frame], return_address(&self.slots[self.frame])));
-        let segments = std::iter::successors(self.segments.as_vector(), |s| s[OLDER].get().as_vector());
+        let buffer = (self.frame > 0).then(|| {
+            in_part(
+                &self.slots[..self.frame],
+                return_address(&self.slots[self.frame]),
+            )
+        });
+        let segments =
+            std::iter::successors(self.segments.as_vector(), |s| s[OLDER].get().as_vector());
         let older = segments.map(move |s| in_part(&s[RESUME..], return_address(&s[RESUME])));
         buffer.into_iter().chain(older).flatten()
     }

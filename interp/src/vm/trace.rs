@@ -30,14 +30,21 @@ impl Trace {
                 _ => runs.push((pc, 1)),
             }
         }
-        Self { runs, is_cut_short: places.next().is_some() }
+        Self {
+            runs,
+            is_cut_short: places.next().is_some(),
+        }
     }
 
     /// The places in the program's own source, newest first.
     pub fn lines(&self) -> impl Iterator<Item = TraceLine> {
         self.runs.iter().filter_map(|&(pc, repeats)| {
             let span = pc.site()?.span?;
-            Some(TraceLine { procedure: pc.listing()?.0.name.clone(), span, repeats })
+            Some(TraceLine {
+                procedure: pc.listing()?.0.name.clone(),
+                span,
+                repeats,
+            })
         })
     }
 }
