@@ -28,7 +28,7 @@ use keywords::Role;
 use scope::is_identifier;
 
 /// How deep code may nest. The expander and the compiler recurse over it.
-const MAX_NESTING: usize = 2000;
+const MAX_NESTING: usize = 1000;
 /// How much macros may produce for one top-level form, in pairs and steps.
 const MAX_EXPANSION: usize = 4_000_000;
 

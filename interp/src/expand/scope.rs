@@ -25,7 +25,11 @@ pub struct Alias {
 
 impl Alias {
     pub fn create(original: Value, scope: Scope) -> Result<Value> {
-        Value::object(Self { original, scope, definition: None.into() })
+        Value::object(Self {
+            original,
+            scope,
+            definition: None.into(),
+        })
     }
 }
 
@@ -75,7 +79,7 @@ enum Place {
     /// The index of a binding in a rib.
     Lexical(Gc<Rib>, usize),
     Alias(Value, Binding),
- TopLevel(Handle<Environment>, Value),
+    TopLevel(Handle<Environment>, Value),
 }
 
 impl Scope {
@@ -156,7 +160,7 @@ impl Scope {
         match self.place(identifier) {
             Place::Lexical(rib, index) => Ok(rib.bindings.borrow()[index].1.clone()),
             Place::Alias(_, binding) => Ok(binding),
-Place::TopLevel(environment, symbol) => environment.lookup(symbol),
+            Place::TopLevel(environment, symbol) => environment.lookup(symbol),
         }
     }
 
@@ -164,7 +168,8 @@ Place::TopLevel(environment, symbol) => environment.lookup(symbol),
     pub fn same_meaning(self, identifier: Value, other_scope: Self, other: Value) -> bool {
         match (self.place(identifier), other_scope.place(other)) {
             (Place::Lexical(a, i), Place::Lexical(b, j)) => Gc::ptr_eq(&a, &b) && i == j,
-            (Place::Alias(a, _), Place::Alias(b, _)) | (Place::TopLevel(_, a), Place::TopLevel(_, b)) => a == b,
+            (Place::Alias(a, _), Place::Alias(b, _))
+            | (Place::TopLevel(_, a), Place::TopLevel(_, b)) => a == b,
             _ => false,
         }
     }

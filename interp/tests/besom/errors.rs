@@ -1,0 +1,163 @@
+//! What an error tells the person who made it.
+
+use crate::support::{Sandbox, besom, eval, run};
+
+#[test]
+fn a_report_has_the_place_the_value_and_a_backtrace() {
+    let outcome = run(
+        "(define (inner x)\n  (+ 1 (car x)))\n(define (outer) (list (inner \"λ\")))\n(display 1)\n(outer)",
+    );
+    let expected = "\
+error: car: expected a pair, got \"λ\"
+ --> main.scm:2:8
+  |
+2 |   (+ 1 (car x)))
+  |        ^^^^^^^
+  |
+  = backtrace: main.scm:2:8 in inner
+               main.scm:3:23 in outer
+               main.scm:5:1 in the top level
+";
+    assert_eq!(
+        (outcome.code, &*outcome.stdout, &*outcome.stderr),
+        (Some(1), "1", expected)
+    );
+}
+
+#[test]
+fn each_mistake_is_named_and_placed() {
+    let cases = [
+        (
+            "(define (f)\n  (list 1)\n(f)",
+            "this parenthesis is never closed",
+            "1:1",
+        ),
+        ("(list 1))", "this ) has nothing to close", "1:9"),
+        ("(let ([a 1)) a)", "expected ] but found )", "1:11"),
+        ("\n (list \"a)", "this string is never closed", "2:8"),
+        ("(list \"λλ\" #\\bad)", "unknown character #\\bad", "1:12"),
+        (
+            "(list (if))",
+            "write (if test consequent alternative)",
+            "1:7",
+        ),
+        (
+            "(let ((a 1) (b)) a)",
+            "expected a binding (name value), got (b)",
+            "1:13",
+        ),
+        ("(list (define a 1))", "a definition cannot stand", "1:7"),
+        ("(list ())", "write '()", "1:1"),
+        (
+            "(guard 1)",
+            "no rule of this macro matches (guard 1)",
+            "1:1",
+        ),
+        ("(list (dispaly 1))", "did you mean display?", "1:8"),
+        (
+            "(define total 1) (list totl)",
+            "did you mean total?",
+            "1:24",
+        ),
+        (
+            "(define (f a) a) (list (f))",
+            "f takes 1 argument, but got 0",
+            "1:24",
+        ),
+        (
+            "(define (f) (5)) (f)",
+            "expected a procedure to call, got 5",
+            "1:13",
+        ),
+        (
+            "(vector-ref (vector 1) 1)",
+            "vector-ref: expected an index below the length 1, got 1",
+            "1:1",
+        ),
+        ("(list (map car 5))", "map: expected a list, got 5", "1:7"),
+        ("(list (/ 1 0))", "/: division by zero", "1:7"),
+        (
+            "(letrec ((a b) (b 1)) a)",
+            "this variable has no value yet: b",
+            "1:13",
+        ),
+        (
+            "(list (error \"bad thing:\" 1 \"a\"))",
+            "error: bad thing: 1 \"a\"",
+            "1:7",
+        ),
+        ("(list (raise 'up))", "uncaught exception: up", "1:7"),
+        (
+            "(guard (e (#f 0)) (list (car 0)))",
+            "car: expected a pair, got 0",
+            "1:25",
+        ),
+        (
+            "(guard (e (#f 0)) (list (raise 0)))",
+            "uncaught exception: 0",
+            "1:25",
+        ),
+        (
+            "(import (scheme bass))",
+            "unknown library (scheme bass)",
+            "1:9",
+        ),
+        (
+            "(open-input-file \"gone\")",
+            "cannot open gone: No such file",
+            "1:1",
+        ),
+    ];
+    for (program, message, place) in cases {
+        run(program).assert_fails(1, &[message, &format!("--> main.scm:{place}\n")]);
+    }
+}
+
+#[test]
+fn an_error_in_another_file_names_that_file() {
+    let sandbox = Sandbox::new();
+    sandbox.write("part.scm", "\n(car 1)");
+    for form in ["load", "include"] {
+        let outcome = sandbox.besom(&[], format!("({form} \"part.scm\")"));
+        outcome.assert_fails(1, &["--> part.scm:2:1"]);
+    }
+}
+
+#[test]
+fn a_file_that_cannot_be_read() {
+    besom(&["gone.scm"]).assert_fails(1, &["cannot read gone.scm: No such file"]);
+    besom(&["."]).assert_fails(1, &["cannot read .: Is a directory"]);
+}
+
+#[test]
+fn what_is_left_out_says_so() {
+    for program in [
+        "1+2i",
+        "(sqrt -1)",
+        "(expt -8 0.5)",
+        "(make-polar 1 2)",
+        "(import (scheme complex))",
+    ] {
+        eval(program).assert_fails(1, &["complex numbers are not supported"]);
+    }
+    eval("(define-library (a))").assert_fails(1, &["define-library is not supported"]);
+}
+
+#[test]
+fn a_report_stays_short() {
+    let wide = format!(
+        "(list {} (car (make-list 100000 0) 1))",
+        "1 ".repeat(10_000)
+    );
+    let deep = "(define (a n) (+ 1 (b (- n 1)))) (define (b n) (+ (/ 1 n) (a n))) (a 5000)";
+    for program in [
+        &wide,
+        deep,
+        "(+ 1 (make-list 100000 0))",
+        "(+ 1 '#0=(a . #0#))",
+    ] {
+        let outcome = run(program);
+        outcome.assert_fails(1, &["error: "]);
+        assert!(outcome.stderr.len() < 1000, "{}", outcome.stderr);
+    }
+}

@@ -1,0 +1,13 @@
+//! Tests of the `besom` command, each of which runs it in a process of its own.
+
+mod command_line;
+mod compiler;
+mod conformance;
+mod errors;
+mod examples;
+mod limits;
+mod memory;
+mod properties;
+mod repl;
+mod source_text;
+mod support;

@@ -1,0 +1,98 @@
+//! Garbage goes, with no help from the program, and running out of memory is an ordinary error.
+
+use crate::support::{Outcome, Sandbox, besom};
+
+fn within(limit: &str, program: &str) -> Outcome {
+    besom(&["--heap-limit", limit, "-e", program])
+}
+
+#[test]
+fn garbage_far_beyond_the_limit() {
+    // A debug build takes too long over the full amount.
+    let bytes: u64 = if cfg!(debug_assertions) {
+        200_000_000
+    } else {
+        10_000_000_000
+    };
+    let program = format!(
+        "(do () ((> (cdr (assq 'allocated-bytes (gc-stats))) {bytes}) 'done)
+           (do ((i 0 (+ i 1))) ((= i 1000)) (cons (make-vector 120 i) (make-bytevector 2000))))"
+    );
+    assert_eq!(within("32M", &program).output(), "done");
+}
+
+#[test]
+fn live_data_beyond_the_limit_is_an_error() {
+    let hoarders = [
+        "(let loop ((all '())) (loop (cons 1 all)))",
+        "(let loop ((n 0)) (+ 1 (loop n)))",
+        "(let loop ((all '()) (n (expt 7 10000))) (loop (cons (+ n 1) all) n))",
+        "(let loop ((all '())) (loop (cons (eval '(lambda (x) (guard (e) x))) all)))",
+        "(let ((port (open-output-string))) (do () (#f) (write-string (make-string 999) port)))",
+        "(make-vector 100000000)",
+    ];
+    for program in hoarders {
+        within("8M", program).assert_fails(1, &["out of memory", "heap limit of 8.0 MiB"]);
+    }
+}
+
+#[test]
+fn a_program_recovers_from_running_out() {
+    let program = "(define (hoard all) (hoard (cons (make-vector 100) all)))
+                   (define (try) (guard (e ((error-object? e) 'full)) (hoard '())))
+                   (list (try) (try) (length (make-list 100000 0)))";
+    assert_eq!(within("8M", program).output(), "(full full 100000)");
+}
+
+#[test]
+fn the_consumed_part_of_a_stream_goes() {
+    let program = "
+        (define (from n) (cons (make-vector 30 n) (delay (from (+ n 1)))))
+        (define (skip stream n) (if (= n 0) (car stream) (skip (force (cdr stream)) (- n 1))))
+        (define (leave-behind stream) (car (list 0 0 0 0 0 0 0 0 0 0 0 0 stream)) stream)
+        (define (lazily n) (if (= n 0) (delay 0) (delay-force (begin (make-vector 30) (lazily (- n 1))))))
+        (list (vector-ref (skip (leave-behind (from 0)) 100000) 0) (force (lazily 100000)))";
+    assert_eq!(within("8M", program).output(), "(100000 0)");
+}
+
+/// The slots of a call that is not yet made still hold what was there before.
+#[test]
+fn dead_slots_between_frames_keep_nothing() {
+    let program = "
+        (define boxes '())
+        (define (litter) (let ((junk (list 0))) (set! boxes (cons (make-weak-box junk) boxes)) junk))
+        (define (alive) (gc) (apply + (map (lambda (box) (if (weak-box-value box) 1 0)) boxes)))
+        (define (same x) x)
+        (define (nest n) (litter) (same (if (= n 0) (alive) (nest (- n 1)))))
+        (< (nest 100) 10)";
+    assert_eq!(within("8M", program).output(), "#t");
+}
+
+#[test]
+fn a_dropped_vector_makes_room_for_the_next() {
+    let program = "(do ((i 0 (+ i 1))) ((= i 5) i) (vector-length (list->vector (list 1 2 (make-bytevector 20000000)))))";
+    assert_eq!(within("64M", program).output(), "5");
+}
+
+#[test]
+fn symbols_and_code_go() {
+    let program = "
+        (define (fresh n) (string->symbol (string-append (make-string 500 #\\a) (number->string n))))
+        (do ((n 0 (+ n 1))) ((= n 10000) n)
+          ((eval `(lambda (,(fresh n)) (car ',(list (make-vector 100) (fresh (- n)))))) 0))";
+    assert_eq!(within("8M", program).output(), "10000");
+}
+
+#[test]
+fn unreachable_ports_are_flushed_and_closed() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "main.scm",
+        r#"(do ((n 0 (+ n 1))) ((= n 300)) (write n (open-output-file (number->string n))))
+           (gc)
+           (do ((n 0 (+ n 1))
+                (whole 0 (if (eqv? n (read (open-input-file (number->string n)))) (+ whole 1) whole)))
+               ((= n 300) (display (> whole 290))))"#,
+    );
+    assert_eq!(sandbox.shell("ulimit -n 40; $0 main.scm").output(), "#t");
+}

@@ -1,0 +1,150 @@
+//! The REPL, on a pseudo-terminal.
+
+use std::fs::File;
+use std::io::{Read, Write};
+use std::process::Child;
+use std::sync::mpsc::{Receiver, channel};
+
+use rustix::process::{Pid, Signal, kill_process};
+use rustix::pty::{OpenptFlags, ioctl_tiocgptpeer, openpt, unlockpt};
+
+use crate::support::{BESOM, PATIENCE, Sandbox, wait};
+
+const RED: &str = "\x1b[91m";
+/// The line editor asks for bracketed paste once it has taken the terminal over.
+const READY: &str = "\x1b[?2004h";
+
+struct Terminal {
+    child: Child,
+    keyboard: File,
+    screen: Receiver<Vec<u8>>,
+    unread: String,
+}
+
+impl Terminal {
+    fn start(sandbox: &Sandbox, variables: &[(&str, &str)]) -> Self {
+        let flags = OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC;
+        let keyboard = File::from(openpt(flags).unwrap());
+        unlockpt(&keyboard).unwrap();
+        let peer = || ioctl_tiocgptpeer(&keyboard, flags).unwrap();
+        let mut command = sandbox.command(BESOM);
+        command.env("TERM", "xterm").envs(variables.iter().copied());
+        let child = command
+            .stdin(peer())
+            .stdout(peer())
+            .stderr(peer())
+            .spawn()
+            .unwrap();
+
+        let (mut output, (sender, screen)) = (keyboard.try_clone().unwrap(), channel());
+        std::thread::spawn(move || {
+            let mut chunk = [0; 4096];
+            while let Ok(length @ 1..) = output.read(&mut chunk) {
+                let _ = sender.send(chunk[..length].to_vec());
+            }
+        });
+        let mut terminal = Self {
+            child,
+            keyboard,
+            screen,
+            unread: String::new(),
+        };
+        terminal.until(READY);
+        terminal
+    }
+
+    /// What appears before `text`.
+    #[track_caller]
+    fn until(&mut self, text: &str) -> String {
+        loop {
+            if let Some((before, after)) = self.unread.clone().split_once(text) {
+                self.unread = after.to_owned();
+                return before.to_owned();
+            }
+            match self.screen.recv_timeout(PATIENCE) {
+                Ok(bytes) => self.unread.push_str(&String::from_utf8_lossy(&bytes)),
+                Err(_) => panic!("no {text:?} in {:?}", self.unread),
+            }
+        }
+    }
+
+    fn press(&mut self, keys: &str) {
+        self.keyboard.write_all(keys.as_bytes()).unwrap();
+    }
+
+    /// Types a line, and checks what appears before the next prompt.
+    #[track_caller]
+    fn enter(&mut self, keys: &str, expected: &str) -> String {
+        self.press(&format!("{keys}\r"));
+        let shown = self.until(READY);
+        assert!(shown.contains(expected), "no {expected:?} in {shown:?}");
+        shown
+    }
+}
+
+impl Drop for Terminal {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
+
+#[test]
+fn input_spans_lines_and_names_are_completed() {
+    let sandbox = Sandbox::new();
+    let mut terminal = Terminal::start(&sandbox, &[]);
+    terminal.enter("(define (broomstick n)\r  (* n 111))", "");
+    terminal.enter("(brooms\t 3)", "333");
+    terminal.enter("(exact-integer-sq\t 1234321)", "1111");
+    terminal.press("\x04");
+    assert_eq!(wait(&mut terminal.child).code(), Some(0));
+}
+
+#[test]
+fn history_outlives_the_process() {
+    let sandbox = Sandbox::new();
+    Terminal::start(&sandbox, &[]).enter("(* 111 7)", "777");
+    Terminal::start(&sandbox, &[]).enter("\x10", "777");
+}
+
+#[test]
+fn definitions_survive_an_error_an_interrupt_and_running_out_of_memory() {
+    let sandbox = Sandbox::new();
+    let mut terminal = Terminal::start(&sandbox, &[("BESOM_HEAP_LIMIT", "8M")]);
+    terminal.enter("(define kept 111)", "");
+    terminal.enter(
+        "(parameterize ((current-output-port (open-output-string))) (car 1))",
+        "expected a pair",
+    );
+    terminal.enter("(display (* kept 2))", "222");
+
+    for endless in [
+        "(do () (#f))",
+        "(let () (define (f . rest) (f)) (f))",
+        "(read)",
+    ] {
+        terminal.press(&format!(
+            "(guard (e (#t 0)) (display (* kept 3)) {endless})\r"
+        ));
+        terminal.until("333");
+        kill_process(Pid::from_child(&terminal.child), Signal::INT).unwrap();
+        assert!(terminal.until(READY).contains("interrupted"));
+    }
+
+    terminal.enter(
+        "(define all '()) (do () (#f) (set! all (cons (make-vector 9) all)))",
+        "out of memory",
+    );
+    terminal.enter("(set! all #f)", "");
+    terminal.enter("(* kept (length (make-list 4 0)))", "444");
+    terminal.press("(exit 5)\r");
+    assert_eq!(wait(&mut terminal.child).code(), Some(5));
+}
+
+#[test]
+fn errors_are_coloured_unless_that_is_turned_off() {
+    let sandbox = Sandbox::new();
+    Terminal::start(&sandbox, &[]).enter("(car 1)", RED);
+    let plain = Terminal::start(&sandbox, &[("NO_COLOR", "1")]).enter("(car 1)", "error: car");
+    assert!(!plain.contains(RED));
+}
