@@ -74,9 +74,14 @@ impl Options {
             ("--debug", Setting::Debug, options.debug.then_some("1")),
         ];
         for (flag, setting, text) in settings {
-            if let Some(Err(error)) = text.map(|text| setting.apply(text)) {
+            if let Some(text) = text
+                && let Err(error) = setting.apply(text)
+            {
                 Self::command()
-                    .error(ErrorKind::InvalidValue, format!("{flag}: {error}"))
+                    .error(
+                        ErrorKind::InvalidValue,
+                        format!("invalid value '{text}' for {flag}: {error}"),
+                    )
                     .exit();
             }
         }

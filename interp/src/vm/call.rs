@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use super::instruction::{FIRST_ARGUMENT, PROCEDURE};
-use super::{Machine, Resume, SMALL_FRAME, wipe_native_stack};
+use super::{Machine, Resume, SMALL_FRAME, attention, wipe_native_stack};
 use crate::compile::compile;
 use crate::error::{Error, Result};
 use crate::primitives::{Action, Control, Primitive};
@@ -77,7 +77,12 @@ impl Machine {
                         self.stack.reset(segments);
                         value
                     }
-                    Action::Control(Control::Collect) => self.collect(),
+                    Action::Control(Control::Collect) => {
+                        // It waits until the dispatch loop, whose locals may be stale, has stopped.
+                        self.wants_collection = true;
+                        attention::request();
+                        Value::UNSPECIFIED
+                    }
                 },
             };
             // The result is the last thing in use in the caller's frame.
@@ -129,13 +134,6 @@ impl Machine {
             .zip(list.cars())
             .for_each(|(slot, item)| slot.set(item));
         Ok(total)
-    }
-
-    fn collect(&mut self) -> Value {
-        self.stack.scrub(FIRST_ARGUMENT);
-        wipe_native_stack();
-        besom::collect();
-        Value::UNSPECIFIED
     }
 
     /// Deals with the failure of a primitive whose arguments are the last registers in use. If

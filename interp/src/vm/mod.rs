@@ -31,6 +31,7 @@ pub struct Machine {
     pub trace: Trace,
     /// That exception, if it is an error object.
     traced: Value,
+    wants_collection: bool,
 }
 
 /// Where to go on, with `live` slots of the frame in use.
@@ -56,6 +57,7 @@ impl Machine {
             stack: Stack::new()?,
             trace: Trace::default(),
             traced: Value::FALSE,
+            wants_collection: false,
         })
     }
 
@@ -122,10 +124,13 @@ impl Machine {
             SeqCst,
         );
         check_interrupt()?;
-        if attention::take_collected() {
+        if attention::take_collected() || self.wants_collection {
             // What leftovers have kept alive through this collection, they will not through the next.
             self.stack.scrub(live);
             wipe_native_stack();
+        }
+        if std::mem::take(&mut self.wants_collection) {
+            besom::collect();
         }
         Ok(pc)
     }
@@ -167,5 +172,6 @@ impl Machine {
 /// Overwrites the part of Rust's stack in which the dispatch loop and its callees leave values.
 #[inline(never)]
 fn wipe_native_stack() {
-    black_box(&mut [0usize; 2048]);
+    const WORDS: usize = if cfg!(debug_assertions) { 8192 } else { 2048 };
+    black_box(&mut [0usize; WORDS]);
 }

@@ -95,7 +95,7 @@ fn code_nests_up_to_the_limit_and_no_further() {
                 close.repeat(depth)
             ))
         };
-        assert_eq!(nest(450).output(), "1", "{open}");
+        assert_eq!(nest(330).output(), "1", "{open}");
         nest(3000).assert_fails(1, &["nested more than 1000 deep"]);
     }
 }

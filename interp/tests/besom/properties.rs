@@ -48,7 +48,7 @@ fn scrambled_code() -> impl Strategy<Value = String> {
                          do if when and or cond case quote quasiquote unquote unquote-splicing begin set! guard
                          define-values let-values define-record-type parameterize cond-expand import list");
     let atom =
-        words(r#"a a b () () 1 "s" #t #(a) else => ... _ (a) ((a 1))"#).prop_map(str::to_owned);
+        words(r#"a a b () () 1 "s" #t #(a) else => ... _ (a)  ((a"s"))"#).prop_map(str::to_owned);
     atom.prop_recursive(4, 24, 4, move |inner| {
         let head = prop_oneof![2 => keyword.clone(), 1 => Just("")];
         (
