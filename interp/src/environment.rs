@@ -14,14 +14,17 @@ use crate::{compile, library};
 pub struct Global {
     pub name: Value,
     value: Cell<Value>,
-    /// Whether a definition of it has been expanded.
-    declared: Cell<bool>,
+
     stability: Cell<Stability>,
 }
 
+/// A whole word, so that no padding can hold part of a stale pointer.
 #[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(usize)]
 enum Stability {
-    /// Nothing that has been expanded so far would change the value.
+    /// No definition of it has been expanded, and it has no value.
+    Undeclared,
+    /// Nothing that has been expanded so far would change its first value.
     Constant,
     /// Constant, and compiled code relies on that.
     Inlined,
@@ -30,12 +33,15 @@ enum Stability {
 
 impl Global {
     pub fn new(name: Value, value: Value) -> Result<Handle<Self>> {
-        let (declared, stability) = (false.into(), Stability::Constant.into());
+        let stability = if value == Value::UNBOUND {
+            Stability::Undeclared
+        } else {
+            Stability::Constant
+        };
         Handle::new(Self {
             name,
             value: value.into(),
-            declared,
-            stability,
+            stability: stability.into(),
         })
     }
 
@@ -59,8 +65,9 @@ impl Global {
     }
 
     pub fn expect_definition(&self) {
-        if self.declared.replace(true) || self.get() != Value::UNBOUND {
-            self.expect_change();
+        match self.stability.get() {
+            Stability::Undeclared => self.stability.set(Stability::Constant),
+            _ => self.expect_change(),
         }
     }
 
@@ -174,6 +181,19 @@ impl Environment {
         let global = Global::new(symbol, Value::UNBOUND)?;
         self.bind(symbol, Binding::Global(global));
         Ok(global)
+    }
+
+    /// The variables, in no particular order.
+    pub fn globals(&self) -> Vec<Handle<Global>> {
+        let variable = |binding: &Binding| match binding {
+            Binding::Global(global) => Some(*global),
+            _ => None,
+        };
+        self.bindings
+            .borrow()
+            .values()
+            .filter_map(variable)
+            .collect()
     }
 
     /// Every name that has a meaning, in order.

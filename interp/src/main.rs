@@ -13,6 +13,7 @@ mod equal;
 mod error;
 mod expand;
 mod library;
+mod native_stack;
 mod number;
 mod port;
 mod primitives;
@@ -26,6 +27,7 @@ mod symbol;
 mod units;
 mod value;
 mod vm;
+mod why_alive;
 
 fn main() -> std::process::ExitCode {
     cli::main().into()

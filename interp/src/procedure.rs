@@ -75,6 +75,15 @@ impl Code {
         }
     }
 
+    #[inline]
+    pub fn capture_count(&self) -> usize {
+        match &self.body {
+            Body::Lambda(lambda) => lambda.captures().len(),
+            Body::Cases { count, .. } => *count,
+            Body::Primitive(_) | Body::Record(_) => 0,
+        }
+    }
+
     /// For a `case-lambda` this says nothing: its clauses decide.
     #[inline]
     pub fn arity(&self) -> Arity {

@@ -7,6 +7,7 @@ use crate::ast::{Expr, Lambda, Variable};
 use crate::environment::Environment;
 use crate::error::Result;
 use crate::expand::{Expander, Form, Scope};
+use crate::native_stack::on_clean_stack;
 use crate::port::Input;
 use crate::procedure::{Body, Code};
 use crate::read::{Spans, read_source};
@@ -36,21 +37,25 @@ impl Program {
 
     /// A thunk that evaluates the next form, if there is one.
     pub fn next_thunk(&self, environment: Handle<Environment>) -> Result<Option<Value>> {
-        let mut spans = Spans::default();
-        let Some(form) = self.read(&mut spans)? else {
-            return Ok(None);
-        };
-        let value = Expander::new(spans).top_level(&form, Scope::top_level(environment))?;
-        // Out of tail position, the form stays in every backtrace.
-        let result = Variable::temporary();
-        thunk(Expr::bind(&result, value, Expr::local(&result))).map(Some)
+        on_clean_stack(|| {
+            let mut spans = Spans::default();
+            let Some(form) = self.read(&mut spans)? else {
+                return Ok(None);
+            };
+            let value = Expander::new(spans).top_level(&form, Scope::top_level(environment))?;
+            // Out of tail position, the form stays in every backtrace.
+            let result = Variable::temporary();
+            thunk(Expr::bind(&result, value, Expr::local(&result))).map(Some)
+        })
     }
 }
 
 /// A thunk that evaluates `datum`.
 pub fn eval_thunk(datum: Value, environment: Handle<Environment>) -> Result<Value> {
     let form = Form { datum, span: None };
-    thunk(Expander::new(Spans::default()).top_level(&form, Scope::top_level(environment))?)
+    on_clean_stack(|| {
+        thunk(Expander::new(Spans::default()).top_level(&form, Scope::top_level(environment))?)
+    })
 }
 
 fn thunk(body: Expr) -> Result<Value> {

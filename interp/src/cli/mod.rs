@@ -1,6 +1,7 @@
 //! Runs what the command line asks for.
 
 mod editor;
+mod heap_map;
 mod options;
 mod repl;
 mod report;
@@ -19,56 +20,59 @@ use crate::program::Program;
 use crate::source::Source;
 use crate::value::Value;
 use crate::vm::{Machine, Trace, check_interrupt};
+use heap_map::HeapMap;
 use options::Options;
+
+const PROGRAM_FAILED: u8 = 1;
+const WRONG_USAGE: u8 = 2;
 
 /// Gives the exit code.
 pub fn main() -> u8 {
     let start = Instant::now();
     let options = Options::apply();
-    let code = match Machine::new() {
-        Ok(mut machine) => {
-            let outcome = run(&options, &mut machine);
-            conclude(outcome, &machine.trace)
+    let no_trace = Trace::default();
+    let heap_map = match options.heap_map.as_deref().map(HeapMap::create).transpose() {
+        Ok(heap_map) => heap_map,
+        Err(error) => {
+            report::print(&error, &no_trace);
+            return WRONG_USAGE;
         }
-        Err(error) => conclude(Err(error), &Trace::default()),
     };
-    let flush_code = conclude(port::flush_all(), &Trace::default());
+    let code = match Machine::new() {
+        Ok(mut machine) => conclude(run(&options, &mut machine), &machine.trace),
+        Err(error) => conclude(Err(error), &no_trace),
+    };
+    let flushed = conclude(port::flush_all(), &no_trace);
     if options.stats {
         summary::print(start.elapsed());
     }
-    if code == 0 { flush_code } else { code }
+    let draw = |map: HeapMap| conclude(map.draw(&options.command_line()[0], code != 0), &no_trace);
+    let drawn = heap_map.map_or(0, draw);
+    [code, flushed, drawn]
+        .into_iter()
+        .find(|&code| code != 0)
+        .unwrap_or(0)
 }
 
+/// Reports an error, and gives the exit code for it.
 fn conclude(outcome: Result<()>, trace: &Trace) -> u8 {
     let Err(error) = outcome else { return 0 };
     if let Failure::Exit(code) = error.failure() {
         return *code;
     }
     report::print(&error, trace);
-    1
+    PROGRAM_FAILED
 }
 
 fn run(options: &Options, machine: &mut Machine) -> Result<()> {
-    let file = options.words.first().filter(|_| options.eval.is_none());
-    let words = options
-        .words
-        .iter()
-        .map(|word| word.to_string_lossy().into_owned());
-    set_command_line(
-        file.is_none()
-            .then(|| "besom".to_owned())
-            .into_iter()
-            .chain(words)
-            .collect(),
-    );
-
+    set_command_line(options.command_line());
     if let Some(text) = &options.eval {
         return show(evaluate(
             Source::decode("<expression>", text.as_encoded_bytes())?,
             machine,
         )?);
     }
-    let source = match file {
+    let source = match options.file() {
         Some(path) if path != "-" => Source::open(Path::new(path))?,
         None if io::stdin().is_terminal() => return repl::run(machine),
         _ => {

@@ -1,6 +1,7 @@
 //! The command line.
 
 use std::ffi::OsString;
+use std::path::PathBuf;
 
 use besom::Setting;
 use clap::error::ErrorKind;
@@ -52,9 +53,30 @@ pub struct Options {
     /// At the end, print a summary of collections, pauses and heap size on standard error
     #[arg(long, help_heading = COLLECTOR)]
     pub stats: bool,
+
+    /// At the end, draw the heap
+    #[arg(long, value_name = "FILE.svg", value_parser = super::heap_map::parse_path, help_heading = COLLECTOR)]
+    pub heap_map: Option<PathBuf>,
 }
 
 impl Options {
+    /// The program's file as it was given, if there is one.
+    pub fn file(&self) -> Option<&OsString> {
+        self.words.first().filter(|_| self.eval.is_none())
+    }
+
+    /// The program's name and its arguments.
+    pub fn command_line(&self) -> Vec<String> {
+        let name = self.file().is_none().then(|| "besom".to_owned());
+        name.into_iter()
+            .chain(
+                self.words
+                    .iter()
+                    .map(|word| word.to_string_lossy().into_owned()),
+            )
+            .collect()
+    }
+
     /// Parses the command line and sets up the collector. Exits after `--help` or wrong usage.
     pub fn apply() -> Self {
         let options = Self::parse();

@@ -11,6 +11,7 @@ use crate::ast::Expr;
 use crate::environment::{Environment, Global};
 use crate::error::{Error, Result};
 use crate::expand::{Binding, Expander, Form, KEYWORDS, Keyword, Scope};
+use crate::native_stack::on_clean_stack;
 use crate::port::Input;
 use crate::primitives::{self, Primitive};
 use crate::procedure::{Body, Code};
@@ -102,7 +103,10 @@ pub fn load(symbol: Value, name: &str) -> Result<Option<Binding>> {
         }
         Entry::Scheme(text) => without_heap_limit(|| define(symbol, text)),
     };
-    INDEX.get(name).map(create).transpose()
+    INDEX
+        .get(name)
+        .map(|entry| on_clean_stack(|| create(entry)))
+        .transpose()
 }
 
 fn define(symbol: Value, text: &str) -> Result<Binding> {

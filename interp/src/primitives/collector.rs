@@ -4,10 +4,14 @@ use super::{Control, Primitive, control, fixed, ok};
 use crate::error::Result;
 use crate::procedure::Arity;
 use crate::value::{Value, WeakValue};
+use crate::why_alive::explain;
 
 pub static TABLE: &[Primitive] = &[
     control("gc", Arity::exactly(0), Control::Collect),
     fixed("gc-stats", 0, |_| statistics()),
+    fixed("why-alive", 1, |a| {
+        explain(a[0])?.map_or(Ok(Value::FALSE), |text| Value::string_of(&text))
+    }),
     fixed("make-weak-box", 1, |a| Value::object(WeakValue::new(a[0])?)),
     fixed("weak-box?", 1, |a| ok(a[0].is::<WeakValue>())),
     fixed("weak-box-value", 1, |a| {

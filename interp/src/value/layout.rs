@@ -269,6 +269,18 @@ impl Value {
             .downcast()
     }
 
+    /// What a closure holds. Any other value holds nothing.
+    #[inline]
+    pub fn captures(self) -> Slots {
+        let Some(code) = self.as_code() else {
+            return &[];
+        };
+        // SAFETY: a closure is made with as many slots as its code captures.
+        unsafe {
+            slice::from_raw_parts(self.start(Tag::Closure).add(1).cast(), code.capture_count())
+        }
+    }
+
     /// # Safety
     /// The value must be a closure that captures more than `index` values.
     #[inline(always)]

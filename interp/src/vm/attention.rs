@@ -12,14 +12,14 @@ use signal_hook::consts::SIGINT;
 
 use crate::error::{Failure, Result};
 
-pub(super) static LIMIT: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
+pub(super) static STACK_LIMIT: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
 static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 static COLLECTED: AtomicBool = AtomicBool::new(false);
 
 /// From now on Ctrl-C stops evaluation instead of the process.
 pub fn catch_interrupts() -> io::Result<()> {
     signal_hook::flag::register(SIGINT, INTERRUPTED.clone())?;
-    signal_hook::flag::register_usize(SIGINT, LIMIT.clone(), 0).map(drop)
+    signal_hook::flag::register_usize(SIGINT, STACK_LIMIT.clone(), 0).map(drop)
 }
 
 /// Fails once for each interrupt.
@@ -32,7 +32,7 @@ pub fn check_interrupt() -> Result<()> {
 }
 
 pub(super) fn watch_collections() {
-    LazyLock::force(&LIMIT);
+    LazyLock::force(&STACK_LIMIT);
     besom::on_collection(|_| {
         COLLECTED.store(true, SeqCst);
         request();
@@ -40,7 +40,7 @@ pub(super) fn watch_collections() {
 }
 
 pub(super) fn request() {
-    LIMIT.store(0, SeqCst);
+    STACK_LIMIT.store(0, SeqCst);
 }
 
 /// Whether there has been a collection since the last call.

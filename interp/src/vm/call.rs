@@ -3,9 +3,10 @@
 use std::cell::Cell;
 
 use super::instruction::{FIRST_ARGUMENT, PROCEDURE};
-use super::{Machine, Resume, SMALL_FRAME, attention, wipe_native_stack};
+use super::{Machine, Resume, SMALL_FRAME, attention};
 use crate::compile::compile;
 use crate::error::{Error, Result};
+use crate::native_stack::{self, on_clean_stack};
 use crate::primitives::{Action, Control, Primitive};
 use crate::procedure::{Body, Code};
 use crate::value::Value;
@@ -40,10 +41,8 @@ impl Machine {
                         count,
                     );
                 }
-                Body::Cases { count: clauses, .. } => {
-                    // SAFETY: a closure of this body captures that many clauses.
-                    let mut clauses =
-                        (0..*clauses).map(|index| unsafe { procedure.captured(index) }.get());
+                Body::Cases { .. } => {
+                    let mut clauses = procedure.captures().iter().map(Cell::get);
                     let fits = |clause: &Value| {
                         clause
                             .as_code()
@@ -106,7 +105,7 @@ impl Machine {
         let mut live = FIRST_ARGUMENT + count;
         let pc = match code.entry.get() {
             Some(pc) => pc,
-            None => compile(procedure)?,
+            None => on_clean_stack(|| compile(procedure))?,
         };
         let size = code.frame_size.get();
         if size > SMALL_FRAME {
@@ -150,7 +149,7 @@ impl Machine {
         let outcome = match primitive.action {
             Action::Compute(compute) if error.is_out_of_memory() && primitive.is_repeatable => {
                 self.stack.scrub(first + count);
-                wipe_native_stack();
+                native_stack::wipe();
                 compute(frozen(&self.stack.registers()[first..][..count]))
             }
             _ => Err(error),

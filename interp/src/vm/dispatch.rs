@@ -150,7 +150,7 @@ impl Machine {
     /// Runs from `pc` until something needs the driver.
     #[inline(never)]
     pub(super) fn dispatch(&mut self, mut pc: Pc) -> Stop {
-        let limit: &AtomicUsize = &attention::LIMIT;
+        let limit: &AtomicUsize = &attention::STACK_LIMIT;
         let mut frame = self.load_frame();
         loop {
             let this = pc.get();

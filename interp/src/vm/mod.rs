@@ -11,7 +11,6 @@ mod listing;
 mod stack;
 mod trace;
 
-use std::hint::black_box;
 use std::sync::atomic::Ordering::SeqCst;
 
 pub use attention::{catch_interrupts, check_interrupt};
@@ -20,8 +19,8 @@ pub use stack::SMALL_FRAME;
 pub use trace::{Trace, TraceLine};
 
 use crate::error::{Condition, Error, Failure, Problem, Result};
-use crate::library;
 use crate::value::Value;
+use crate::{library, native_stack};
 use instruction::{FIRST_ARGUMENT, PROCEDURE};
 use stack::Stack;
 
@@ -119,7 +118,7 @@ impl Machine {
         if self.stack.frame > self.stack.limit() {
             self.stack.spill(live)?;
         }
-        attention::LIMIT.store(
+        attention::STACK_LIMIT.store(
             self.stack.slots[self.stack.limit()].as_ptr() as usize,
             SeqCst,
         );
@@ -127,7 +126,7 @@ impl Machine {
         if attention::take_collected() || self.wants_collection {
             // What leftovers have kept alive through this collection, they will not through the next.
             self.stack.scrub(live);
-            wipe_native_stack();
+            native_stack::wipe();
         }
         if std::mem::take(&mut self.wants_collection) {
             besom::collect();
@@ -153,10 +152,8 @@ impl Machine {
             Failure::Raise(object) => *object,
             Failure::Problem(problem) => problem.to_condition()?,
             Failure::OutOfMemory => {
-                wipe_native_stack();
                 // If not even this fits, no handler could run.
-                library::global("%handle")?;
-                Problem::out_of_memory().to_condition()?
+                native_stack::on_clean_stack(|| Problem::out_of_memory().to_condition())?
             }
             Failure::Interrupted | Failure::Exit(_) => return Err(error),
         };
@@ -167,11 +164,4 @@ impl Machine {
         };
         Ok(exception)
     }
-}
-
-/// Overwrites the part of Rust's stack in which the dispatch loop and its callees leave values.
-#[inline(never)]
-fn wipe_native_stack() {
-    const WORDS: usize = if cfg!(debug_assertions) { 8192 } else { 2048 };
-    black_box(&mut [0usize; WORDS]);
 }

@@ -96,3 +96,49 @@ fn unreachable_ports_are_flushed_and_closed() {
     );
     assert_eq!(sandbox.shell("ulimit -n 40; $0 main.scm").output(), "#t");
 }
+
+#[test]
+fn why_alive_follows_the_programs_own_names() {
+    let program = "(define-record-type job (make-job done) job? (done job-done))
+                   (define queue (let ((log #f)) (set! log (vector 0 (list 1))) (list 'a 'b (make-job (lambda () log)))))
+                   (display (why-alive (vector-ref ((job-done (caddr queue))) 1)))";
+    let expected = "the variable queue
+  -> the cdr, 2 times
+  -> the car
+  -> the field done of a record of type job
+  -> the variable log, captured by a procedure
+  -> item 1 of a vector";
+    assert_eq!(within("8M", program).output(), expected);
+    assert_eq!(within("8M", "(why-alive 5)").output(), "#f");
+    assert!(
+        within("8M", "(why-alive (list 1))")
+            .output()
+            .contains("an object of 16 bytes")
+    );
+}
+
+#[test]
+fn a_heap_map_is_drawn_however_the_program_ends() {
+    for (program, code, moment) in [("1", 0, "at its end"), ("(car 1)", 1, "when it failed")] {
+        let sandbox = Sandbox::new();
+        let outcome = sandbox
+            .write("<a>.scm", program)
+            .besom(&["--heap-map", "map.svg", "<a>.scm"], "");
+        outcome.assert_fails(code, &[]);
+        let image = sandbox.read("map.svg");
+        assert!(image.starts_with("<svg") && image.contains(&format!("&lt;a&gt;.scm, {moment}")));
+    }
+}
+
+#[test]
+fn a_bad_path_for_the_heap_map_stops_everything() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a.scm", "(display 1)");
+    sandbox
+        .besom(&["--heap-map", "a.scm"], "")
+        .assert_fails(2, &["must end in .svg"]);
+    assert_eq!(sandbox.read("a.scm"), "(display 1)");
+    let outcome = sandbox.besom(&["--heap-map", "gone/map.svg", "a.scm"], "");
+    outcome.assert_fails(2, &["cannot write gone/map.svg"]);
+    assert_eq!(outcome.stdout, "");
+}
