@@ -137,3 +137,37 @@ impl ThreadList {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::mpsc;
+    use std::thread;
+
+    use super::*;
+
+    #[test]
+    fn a_list_that_skips_threads_is_not_called_whole() {
+        let start = |_| {
+            let ((report, id), (keep, wait)) = (mpsc::channel(), mpsc::channel::<()>());
+            thread::spawn(move || {
+                report.send(ThreadId::current()).unwrap();
+                wait.recv().unwrap_err();
+            });
+            (id.recv().unwrap(), keep)
+        };
+        let mut ending: Vec<_> = (0..100).map(start).collect();
+        let staying: Vec<_> = (0..100).map(start).collect();
+        let mut seen = Vec::new();
+        let is_whole = ThreadList::default().for_each_other(|thread| {
+            seen.push(thread);
+            // They end between two reads of the directory.
+            for (id, keep) in ending.drain(..) {
+                drop(keep);
+                while !id.is_gone() {
+                    thread::yield_now();
+                }
+            }
+        });
+        assert!(!is_whole.unwrap() || staying.iter().all(|(id, _)| seen.contains(id)));
+    }
+}

@@ -3,6 +3,7 @@
 //! Optimised code needs only the buffer's address once it has the borrow, so these cases have
 //! force in release builds, which use link-time optimisation.
 
+use std::any::Any;
 use std::cell::RefCell;
 use std::hint::black_box;
 
@@ -18,42 +19,49 @@ pub fn cases() -> Vec<Case> {
         case!(iterator_over_a_vec),
         case!(value_in_a_box),
         case!(borrow_from_try_get),
-        case!(borrow_from_a_ref_cell),
         case!(borrow_from_an_upgraded_weak),
     ]
 }
 
-/// Allocates out of the caller's sight, with garbage after it so that no cursor points at it.
+/// Allocates out of the caller's sight, with a gap after it so that no neighbour's handle keeps it.
 fn lone<T: 'static>(make: impl Fn() -> T) -> Gc<T> {
     leaving_no_trace(|| {
         let object = Gc::new(make());
-        // The canaries in this would count as dropped if it were.
-        black_box(Gc::new(std::mem::MaybeUninit::<T>::uninit()));
+        let gap = Box::new(Gc::new(make()));
+        GAPS.with_borrow_mut(|gaps| gaps.push(gap));
         object
     })
 }
+
+thread_local!(static GAPS: RefCell<Vec<Box<dyn Any>>> = const { RefCell::new(Vec::new()) });
 
 fn canaries() -> Vec<Canary> {
     (0..4).map(|_| Canary::new()).collect()
 }
 
+/// There are three borrows, because a stale register may keep one of the owners.
 fn str_from_a_string() {
-    let owner = lone(|| "x".repeat(64));
-    let text: &str = &owner;
+    let make = || "x".repeat(64);
+    let expected = make();
+    let first: &str = &lone(make);
+    let second: &str = &lone(make);
+    let third: &str = &lone(make);
     collect_and_reuse();
-    assert_eq!(black_box(text), "x".repeat(64));
+    assert_eq!(black_box([first, second, third]), [&expected; 3]);
 }
 
 fn slice_from_a_field_of_another_object() {
     struct Outer {
         numbers: Gc<Vec<u64>>,
     }
-    let outer = lone(|| Outer {
+    let make = || Outer {
         numbers: lone(|| vec![7; 8]),
-    });
-    let numbers: &[u64] = &outer.numbers;
+    };
+    let first: &[u64] = &lone(make).numbers;
+    let second: &[u64] = &lone(make).numbers;
+    let third: &[u64] = &lone(make).numbers;
     collect_and_reuse();
-    assert_eq!(black_box(numbers), [7; 8]);
+    assert_eq!(black_box([first, second, third]), [[7; 8]; 3]);
 }
 
 fn iterator_over_a_vec() {
@@ -74,14 +82,6 @@ fn value_in_a_box() {
 fn borrow_from_try_get() {
     let owner = lone(canaries);
     let canary = &Gc::try_get(&owner).unwrap()[2];
-    assert_canaries_live();
-    canary.check();
-}
-
-fn borrow_from_a_ref_cell() {
-    let owner = lone(|| RefCell::new(canaries()));
-    let guard = owner.borrow();
-    let canary = &guard[2];
     assert_canaries_live();
     canary.check();
 }

@@ -23,7 +23,6 @@ pub fn cases() -> Vec<Case> {
         case!(argument_of_a_thread_created_by_c),
         case!(thread_on_a_stack_of_the_programs_own),
         case!(threads_start_and_exit_during_collections),
-        case!(exiting_threads_do_not_hide_the_others),
         case!(threads_collect_at_once),
         case!(hundreds_of_threads),
         case!(sleep_is_not_cut_short),
@@ -185,23 +184,6 @@ fn threads_start_and_exit_during_collections() {
     };
     while_collecting(|| while_repeating(start_one, || across_collections(100, start_nested)));
     besom::verify().unwrap();
-}
-
-/// The kernel's list of threads skips the one after a thread that ends while it is read.
-fn exiting_threads_do_not_hide_the_others() {
-    let round = || {
-        let barrier = Barrier::new(9);
-        thread::scope(|scope| {
-            (0..8).for_each(|_| _ = scope.spawn(|| barrier.wait()));
-            scope.spawn(|| {
-                let canary = Canary::shared();
-                barrier.wait();
-                (0..3).for_each(|_| collect());
-                canary.check();
-            });
-        });
-    };
-    (0..150).for_each(|_| round());
 }
 
 fn threads_collect_at_once() {

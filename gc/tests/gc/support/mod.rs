@@ -75,17 +75,23 @@ pub fn collect() {
 
 /// Runs `body` while another thread calls `step` again and again.
 pub fn while_repeating<R>(step: impl Fn() + Sync, body: impl FnOnce() -> R) -> R {
-    let done = AtomicBool::new(false);
-    thread::scope(|scope| {
-        scope.spawn(|| {
-            while !done.load(SeqCst) {
-                step();
-            }
+    // Not generic, since each copy of the code that starts a thread is slow to compile.
+    fn run(step: &(dyn Fn() + Sync), body: &mut dyn FnMut()) {
+        let done = AtomicBool::new(false);
+        thread::scope(|scope| {
+            scope.spawn(|| {
+                while !done.load(SeqCst) {
+                    step();
+                }
+            });
+            let result = panic::catch_unwind(AssertUnwindSafe(body));
+            done.store(true, SeqCst);
+            result.unwrap_or_else(|payload| panic::resume_unwind(payload));
         });
-        let result = panic::catch_unwind(AssertUnwindSafe(body));
-        done.store(true, SeqCst);
-        result.unwrap_or_else(|payload| panic::resume_unwind(payload))
-    })
+    }
+    let (mut body, mut result) = (Some(body), None);
+    run(&step, &mut || result = body.take().map(|body| body()));
+    result.unwrap()
 }
 
 /// Runs `body` while another thread collects, with gaps in which `body` is sure to advance.
