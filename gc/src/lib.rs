@@ -69,3 +69,8 @@ pub use settings::{
     set_pause_target, set_stress,
 };
 pub use stats::{Collection, Pause, PauseHistogram, Phase, Stats, on_collection, stats};
+
+/// Has the guide's examples run as tests.
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/embedding.md")]
+struct EmbeddingGuide;
