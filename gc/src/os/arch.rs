@@ -93,8 +93,9 @@ pub fn thread_pointer() -> usize {
     pointer
 }
 
-/// Where a signal handler returns to: the `rt_sigreturn` system call.
+/// Where a signal handler returns to: the `rt_sigreturn` system call. gdb unwinds through it only
+/// because its name contains "sigaction".
 #[unsafe(naked)]
-pub extern "C" fn return_from_signal() {
+pub extern "C" fn sigaction_restorer() {
     naked_asm!("mov rax, 15", "syscall")
 }

@@ -65,7 +65,7 @@ pub fn install(handler: fn(Interrupted)) {
     let ours = Action {
         handler: receive as RawHandler as usize,
         flags: (libc::SA_SIGINFO | libc::SA_RESTART) as u64 | SA_RESTORER,
-        restorer: arch::return_from_signal as extern "C" fn() as usize,
+        restorer: arch::sigaction_restorer as extern "C" fn() as usize,
         // A stopped thread must not run the program's own handlers.
         mask: u64::MAX,
     };

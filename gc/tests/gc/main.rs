@@ -8,12 +8,14 @@ mod harness;
 
 mod api;
 mod borrows;
+mod checks;
 mod compile_fail;
 mod concurrent;
 mod coroutines;
 mod destructors;
 mod footprint;
 mod freed;
+mod heap_map;
 mod holders;
 mod layouts;
 mod libraries;
@@ -30,6 +32,7 @@ mod statistics;
 mod support;
 mod threads;
 mod weak;
+mod why_alive;
 
 use harness::in_both_modes;
 
@@ -43,6 +46,9 @@ fn main() -> std::process::ExitCode {
             in_both_modes(limits::cases()),
             api::cases(),
             in_both_modes(borrows::cases()),
+            checks::cases(),
+            heap_map::cases(),
+            why_alive::cases(),
             compile_fail::cases(),
             concurrent::cases(),
             in_both_modes(coroutines::cases()),
