@@ -17,11 +17,10 @@ use crate::{runtime, settings};
 const SAFEPOINT_INTERVAL: usize = 256 << 10;
 
 /// The heap, as Rust's allocator.
-#[cfg_attr(not(feature = "global-allocator"), expect(dead_code))]
 struct Owned;
 
-#[cfg(feature = "global-allocator")]
-#[global_allocator]
+#[cfg_attr(feature = "global-allocator", global_allocator)]
+#[cfg_attr(not(feature = "global-allocator"), expect(dead_code))]
 static ALLOCATOR: Owned = Owned;
 
 /// A handle is aligned to a word, so memory that is not cannot hold one.
