@@ -12,6 +12,7 @@ mod environment;
 mod equal;
 mod error;
 mod expand;
+mod heap_limit;
 mod library;
 mod native_stack;
 mod number;

@@ -11,7 +11,7 @@ use rustyline::validate::{ValidationContext, ValidationResult, Validator};
 use rustyline::{CompletionType, Config, Context, Helper, Result};
 
 use crate::environment::Environment;
-use crate::library::without_heap_limit;
+use crate::heap_limit::without_heap_limit;
 use crate::port::Input;
 use crate::read::{is_delimiter, read};
 

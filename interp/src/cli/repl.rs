@@ -7,7 +7,7 @@ use super::{report, show};
 use crate::compile::compile;
 use crate::environment::Environment;
 use crate::error::{Error, Failure, Result};
-use crate::library::without_heap_limit;
+use crate::heap_limit::without_heap_limit;
 use crate::port::{self, Output};
 use crate::program::Program;
 use crate::source::Source;

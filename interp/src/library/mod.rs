@@ -11,6 +11,7 @@ use crate::ast::Expr;
 use crate::environment::{Environment, Global};
 use crate::error::{Error, Result};
 use crate::expand::{Binding, Expander, Form, KEYWORDS, Keyword, Scope};
+use crate::heap_limit::without_heap_limit;
 use crate::native_stack::on_clean_stack;
 use crate::port::Input;
 use crate::primitives::{self, Primitive};
@@ -81,17 +82,6 @@ pub fn global(name: &'static str) -> Result<Handle<Global>> {
     let global = without_heap_limit(|| Environment::library()?.variable(Value::symbol(name)?))?;
     GLOBALS.with_borrow_mut(|globals| globals.insert(name, global));
     Ok(global)
-}
-
-/// For work that takes little memory and must not stop halfway.
-pub fn without_heap_limit<T>(work: impl FnOnce() -> T) -> T {
-    let Some(limit) = besom::heap_limit() else {
-        return work();
-    };
-    besom::set_heap_limit(None);
-    let result = work();
-    besom::set_heap_limit(Some(limit));
-    result
 }
 
 /// Creates what `name` stands for in the library, if anything.

@@ -19,6 +19,7 @@ pub use stack::SMALL_FRAME;
 pub use trace::{Trace, TraceLine};
 
 use crate::error::{Condition, Error, Failure, Problem, Result};
+use crate::heap_limit::Allowance;
 use crate::value::Value;
 use crate::{library, native_stack};
 use instruction::{FIRST_ARGUMENT, PROCEDURE};
@@ -31,6 +32,7 @@ pub struct Machine {
     /// That exception, if it is an error object.
     traced: Value,
     wants_collection: bool,
+    allowance: Option<Allowance>,
 }
 
 /// Where to go on, with `live` slots of the frame in use.
@@ -57,12 +59,19 @@ impl Machine {
             trace: Trace::default(),
             traced: Value::FALSE,
             wants_collection: false,
+            allowance: None,
         })
     }
 
     /// Calls a thunk. After an error, `trace` tells where it happened.
     pub fn run(&mut self, thunk: Value) -> Result<Value> {
         self.forget_trace();
+        let outcome = self.drive(thunk);
+        self.allowance = None;
+        outcome
+    }
+
+    fn drive(&mut self, thunk: Value) -> Result<Value> {
         let mut next = self.start(thunk, &[]);
         loop {
             let stop = match next.and_then(|resume| self.attend(resume)) {
@@ -127,6 +136,7 @@ impl Machine {
             // What leftovers have kept alive through this collection, they will not through the next.
             self.stack.scrub(live);
             native_stack::wipe();
+            self.allowance.take_if(|allowance| allowance.has_served());
         }
         if std::mem::take(&mut self.wants_collection) {
             besom::collect();
@@ -152,8 +162,11 @@ impl Machine {
             Failure::Raise(object) => *object,
             Failure::Problem(problem) => problem.to_condition()?,
             Failure::OutOfMemory => {
+                self.allowance = None;
+                let problem = Problem::out_of_memory();
+                self.allowance = Allowance::grant();
                 // If not even this fits, no handler could run.
-                native_stack::on_clean_stack(|| Problem::out_of_memory().to_condition())?
+                native_stack::on_clean_stack(|| problem.to_condition())?
             }
             Failure::Interrupted | Failure::Exit(_) => return Err(error),
         };

@@ -38,10 +38,16 @@ fn live_data_beyond_the_limit_is_an_error() {
 
 #[test]
 fn a_program_recovers_from_running_out() {
-    let program = "(define (hoard all) (hoard (cons (make-vector 100) all)))
-                   (define (try) (guard (e ((error-object? e) 'full)) (hoard '())))
-                   (list (try) (try) (length (make-list 100000 0)))";
-    assert_eq!(within("8M", program).output(), "(full full 100000)");
+    let program = "
+        (define all (make-vector 20000))
+        (define (hoard n) (vector-set! all n (make-list 100 n)) (hoard (+ n 1)))
+        (define (try) (guard (e (#t (vector-fill! all 0) (error-object-message e))) (hoard 0)))
+        (list (equal? (try) (try)) (try) (length (make-list 100000 0)))";
+    let message = "out of memory: the program's data does not fit in the heap limit of 8.0 MiB";
+    assert_eq!(
+        within("8M", program).output(),
+        format!("(#t {message:?} 100000)")
+    );
 }
 
 #[test]
