@@ -17,9 +17,9 @@ pub fn eqv(a: Value, b: Value) -> bool {
 fn same_number(a: Value, b: Value) -> bool {
     match (a.as_number(), b.as_number()) {
         (Some(Number::Float(a)), Some(Number::Float(b))) => a.to_bits() == b.to_bits(),
-        (Some(Number::Big(a)), Some(Number::Big(b))) => *a == *b,
+        (Some(Number::Big(a)), Some(Number::Big(b))) => a == b,
         (Some(Number::Ratio(a)), Some(Number::Ratio(b))) => {
-            a.numer() == b.numer() && a.denom() == b.denom()
+            eqv(a.numerator, b.numerator) && eqv(a.denominator, b.denominator)
         }
         _ => false,
     }
@@ -133,7 +133,10 @@ pub fn feed_eqv(value: Value, hasher: &mut FxHasher) {
     match value.as_number() {
         Some(Number::Float(x)) => x.to_bits().hash(hasher),
         Some(Number::Big(n)) => n.hash(hasher),
-        Some(Number::Ratio(ratio)) => (ratio.numer(), ratio.denom()).hash(hasher),
+        Some(Number::Ratio(ratio)) => {
+            feed_eqv(ratio.numerator, hasher);
+            feed_eqv(ratio.denominator, hasher);
+        }
         Some(Number::Small(_)) | None => value.hash(hasher),
     }
 }

@@ -19,8 +19,9 @@ pub use import::{FEATURES, import};
 pub use keywords::{KEYWORDS, Keyword};
 pub use scope::{Alias, Binding, Scope, base_symbol};
 
-use crate::ast::{Expr, Var};
+use crate::ast::{Expr, Lambda, Var};
 use crate::error::{Error, Result};
+use crate::library;
 use crate::read::Spans;
 use crate::source::Span;
 use crate::value::{ListBuilder, Value};
@@ -65,6 +66,16 @@ struct Use<'a> {
 impl Use<'_> {
     fn malformed(&self) -> Error {
         self.keyword.malformed(self.form)
+    }
+}
+
+/// Whether this is the library's `time`, whose operand is delayed.
+fn is_time(operator: &Expr) -> Result<bool> {
+    match operator {
+        Expr::Global(global, _) if global.name.is_symbol_named("time") => {
+            Ok(global.get() == library::global("time")?.get())
+        }
+        _ => Ok(false),
     }
 }
 
@@ -254,11 +265,12 @@ impl Expander {
     fn call(&mut self, form: &Form, scope: Scope) -> Result<Expr> {
         let parts = self.parts(form)?;
         let mut operands = self.expressions(&parts, scope)?;
-        Ok(binding::call(
-            operands.remove(0),
-            operands,
-            form.span.clone(),
-        ))
+        let operator = operands.remove(0);
+        if operands.len() == 1 && is_time(&operator)? {
+            let thunk = Expr::Lambda(Lambda::new(None, Vec::new(), false, operands.remove(0)));
+            return Expr::call_library("%time", vec![operator, thunk], form.span.clone());
+        }
+        Ok(binding::call(operator, operands, form.span.clone()))
     }
 
     fn atom(&mut self, form: &Form, scope: Scope) -> Result<Expr> {

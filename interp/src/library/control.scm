@@ -182,7 +182,15 @@
 (define (scheme-report-environment version) (environment))
 (define (null-environment version) (environment))
 
-(define (%time thunk)
+;; The report leaves the name time to programs, and code may use it before its definition. So it
+;; is a variable, and the expander turns (time x) into (%time time (lambda () x)).
+(define (time value)
+  (error "time must be written around an expression, but was called with" value))
+
+(define (%time meaning thunk)
+  (if (eq? meaning time) (%measure thunk) (meaning (thunk))))
+
+(define (%measure thunk)
   (let* ((before (gc-stats))
          (start (current-jiffy))
          (result (thunk))

@@ -20,16 +20,20 @@
     ((guard (name clause ...) body ...)
      (%guard (lambda () body ...) (lambda (name raise-again) (cond clause ... (else (raise-again))))))))
 
-(define-syntax time
-  (syntax-rules ()
-    ((time expression) (%time (lambda () expression)))))
-
 (define-syntax let*-values
   (syntax-rules ()
     ((let*-values () body ...) (let () body ...))
+    ((let*-values (((name ...) expression) binding ...) body ...)
+     (%bind-items (name ...) (%unpack expression '(name ...)) (let*-values (binding ...) body ...)))
     ((let*-values ((names expression) binding ...) body ...)
-     (let ((results expression))
-       (%receive results (lambda names (let*-values (binding ...) body ...)))))))
+     (%receive expression (lambda names (let*-values (binding ...) body ...))))))
+
+(define-syntax %bind-items
+  (syntax-rules ()
+    ((_ () items body) (begin items body))
+    ((_ (name) items body) (let ((name (car items))) body))
+    ((_ (name other ...) items body)
+     (let* ((rest items) (name (car rest))) (%bind-items (other ...) (cdr rest) body)))))
 
 ;; Several values travel as one object, so they can wait in a variable.
 (define (%receive results consumer)

@@ -4,11 +4,11 @@ use num_bigint::BigInt;
 use num_integer::Integer;
 use num_traits::{Signed, Zero};
 
-use super::{Number, division_by_zero, exact, inexact};
+use super::{Number, Ratio, abs, division_by_zero, exact, inexact, multiply};
 use crate::error::{Error, Result};
 use crate::value::Value;
 
-fn to_big(value: Value) -> Result<BigInt> {
+pub fn to_big(value: Value) -> Result<BigInt> {
     match value.as_number() {
         Some(number) if number.is_integer() => Ok(number.to_ratio()?.into_raw().0),
         _ => Err(Error::expected("an integer", value)),
@@ -20,11 +20,15 @@ fn to_big(value: Value) -> Result<BigInt> {
 fn operate(
     a: Value,
     b: Value,
-    small: impl FnOnce(&i128, &i128) -> i128,
+    small: impl FnOnce(&i64, &i64) -> i64,
+    wide: impl FnOnce(&i128, &i128) -> i128,
     big: fn(&BigInt, &BigInt) -> BigInt,
 ) -> Result<Value> {
     if let (Some(a), Some(b)) = (a.as_fixnum(), b.as_fixnum()) {
-        return Value::integer(small(&a.into(), &b.into()));
+        return Value::integer(small(&a, &b));
+    }
+    if let (Some(a), Some(b)) = (a.as_i128(), b.as_i128()) {
+        return Value::integer(wide(&a, &b));
     }
     let result = Value::big_integer(big(&to_big(a)?, &to_big(b)?))?;
     if a.as_float().or(b.as_float()).is_some() {
@@ -34,50 +38,50 @@ fn operate(
     }
 }
 
-fn divisor(value: Value) -> Result<Value> {
-    let is_zero = value == Value::ZERO || value.as_float() == Some(0.0);
-    if is_zero {
-        Err(division_by_zero())
-    } else {
-        Ok(value)
-    }
+fn is_zero(value: Value) -> bool {
+    value == Value::ZERO || value.as_float() == Some(0.0)
 }
 
-#[inline(never)]
-pub fn quotient(a: Value, b: Value) -> Result<Value> {
-    operate(a, divisor(b)?, |a, b| a / b, |a, b| a / b)
+macro_rules! division {
+    ($name:ident, $divide:expr) => {
+        #[inline(never)]
+        pub fn $name(a: Value, b: Value) -> Result<Value> {
+            if is_zero(b) {
+                return Err(division_by_zero());
+            }
+            operate(a, b, $divide, $divide, $divide)
+        }
+    };
 }
 
-#[inline(never)]
-pub fn remainder(a: Value, b: Value) -> Result<Value> {
-    operate(a, divisor(b)?, |a, b| a % b, |a, b| a % b)
-}
-
-pub fn floor_quotient(a: Value, b: Value) -> Result<Value> {
-    operate(a, divisor(b)?, Integer::div_floor, Integer::div_floor)
-}
-
-#[inline(never)]
-pub fn modulo(a: Value, b: Value) -> Result<Value> {
-    operate(a, divisor(b)?, Integer::mod_floor, Integer::mod_floor)
-}
+division!(quotient, |a, b| a / b);
+division!(remainder, |a, b| a % b);
+division!(floor_quotient, Integer::div_floor);
+division!(modulo, Integer::mod_floor);
 
 pub fn gcd(a: Value, b: Value) -> Result<Value> {
-    operate(a, b, Integer::gcd, Integer::gcd)
+    // The binary method alone takes a step for each bit by which the sizes differ.
+    let big = |a: &BigInt, b: &BigInt| {
+        let (mut a, mut b) = (a.clone(), b.clone());
+        while !b.is_zero() && a.bits().abs_diff(b.bits()) > 64 {
+            (b, a) = (a % &b, b);
+        }
+        a.gcd(&b)
+    };
+    operate(a, b, Integer::gcd, Integer::gcd, big)
 }
 
 pub fn lcm(a: Value, b: Value) -> Result<Value> {
-    operate(a, b, Integer::lcm, |a, b| {
-        if a.is_zero() {
-            BigInt::zero()
-        } else {
-            a.lcm(b)
-        }
-    })
+    let divisor = gcd(a, b)?;
+    if is_zero(divisor) {
+        Ok(divisor)
+    } else {
+        abs(multiply(quotient(a, divisor)?, b)?)
+    }
 }
 
 pub fn is_odd(value: Value) -> Result<bool> {
-    match value.as_fixnum() {
+    match value.as_i128() {
         Some(n) => Ok(n & 1 == 1),
         None => Ok(to_big(value)?.is_odd()),
     }
@@ -85,9 +89,8 @@ pub fn is_odd(value: Value) -> Result<bool> {
 
 /// The whole root and what is left over.
 pub fn exact_sqrt(value: Value) -> Result<Value> {
-    let number = value.as_number();
-    let Some(n) = number
-        .as_ref()
+    let Some(n) = value
+        .as_number()
         .and_then(Number::exact_integer)
         .filter(|n| !n.is_negative())
     else {
@@ -97,13 +100,13 @@ pub fn exact_sqrt(value: Value) -> Result<Value> {
         ));
     };
     let root = n.sqrt();
-    let rest = &*n - &root * &root;
+    let rest = n - &root * &root;
     Value::multiple(&[Value::big_integer(root)?, Value::big_integer(rest)?])
 }
 
 /// The numerator or the denominator, as exact as the number is.
-pub fn fraction_part(value: Value, pick: fn((BigInt, BigInt)) -> BigInt) -> Result<Value> {
-    let part = Value::big_integer(pick(exact(value)?.number()?.to_ratio()?.into_raw()))?;
+pub fn fraction_part(value: Value, pick: fn(Ratio) -> Value) -> Result<Value> {
+    let part = pick(Ratio::of(exact(value)?));
     if value.number()?.is_exact() {
         Ok(part)
     } else {

@@ -19,7 +19,7 @@ pub fn round_with(
 ) -> Result<Value> {
     match value.number()? {
         Number::Float(x) => Value::float(float(x)),
-        Number::Ratio(exact) => Value::ratio(ratio(&exact)),
+        Number::Ratio(exact) => Value::ratio(ratio(&exact.to_big_rational()?)),
         Number::Small(_) | Number::Big(_) => Ok(value),
     }
 }
@@ -35,6 +35,13 @@ pub fn round_half_even(ratio: &BigRational) -> BigRational {
 
 pub fn expt(base: Value, exponent: Value) -> Result<Value> {
     let (base, exponent) = (base.number()?, exponent.number()?);
+    if let (Number::Small(base), Number::Small(power)) = (base, exponent)
+        && let Some(result) = u32::try_from(power)
+            .ok()
+            .and_then(|power| base.checked_pow(power))
+    {
+        return Value::integer(result);
+    }
     if let Some(power) = exponent.exact_integer().filter(|_| base.is_exact()) {
         return exact_power(base.to_ratio()?, &power);
     }
@@ -85,8 +92,10 @@ fn not_negative(number: Number) -> Result<Number> {
 
 pub fn sqrt(value: Value) -> Result<Value> {
     let number = not_negative(value.number()?)?;
-    if let Number::Float(x) = number {
-        return Value::float(x.sqrt());
+    match number {
+        Number::Small(n) if n.isqrt().pow(2) == n => return Value::integer(n.isqrt()),
+        Number::Small(_) | Number::Float(_) => return Value::float(number.to_f64().sqrt()),
+        Number::Big(_) | Number::Ratio(_) => {}
     }
     let (numerator, denominator) = number.to_ratio()?.into_raw();
     let (top, bottom) = (numerator.sqrt(), denominator.sqrt());

@@ -12,8 +12,8 @@ pub fn format(number: Number, radix: u32) -> String {
     match number {
         Number::Small(n) if radix == 10 => n.to_string(),
         Number::Small(n) => BigInt::from(n).to_str_radix(radix),
-        Number::Big(n) => n.to_str_radix(radix),
-        Number::Ratio(ratio) => format_ratio(&ratio, radix),
+        Number::Big(n) => n.to_big_int().to_str_radix(radix),
+        Number::Ratio(ratio) => format_ratio(&ratio.to_big_rational().unwrap_or_default(), radix),
         Number::Float(x) => match BigRational::from_float(x) {
             None if x.is_nan() => "+nan.0".to_owned(),
             None if x > 0.0 => "+inf.0".to_owned(),

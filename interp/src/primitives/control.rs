@@ -7,6 +7,7 @@ use crate::environment::Environment;
 use crate::equal::{equal, eqv, feed_equal, feed_eqv, hash_with};
 use crate::error::{Category, Condition, Details, Error, Failure, Result};
 use crate::expand::import;
+use crate::print::{Style, brief};
 use crate::procedure::{Arity, Code};
 use crate::program::{Program, eval_thunk};
 use crate::source::Source;
@@ -46,6 +47,7 @@ pub static TABLE: &[Primitive] = &[
     fixed("%multiple->list", 1, |a| {
         Ok(a[0].as_multiple().unwrap_or(Value::FALSE))
     }),
+    fixed("%unpack", 2, |a| unpack(a[0], a[1])),
     fixed("raise", 1, |a| Err(Failure::Raise(a[0]).into())),
     variadic("error", 1, |a| {
         let (irritants, details) = (Value::list(&a[1..])?, Details::default());
@@ -92,6 +94,20 @@ pub static TABLE: &[Primitive] = &[
     })
     .with_effects(),
 ];
+
+/// The list of the values in `results`, which must be as many as `names`.
+fn unpack(results: Value, names: Value) -> Result<Value> {
+    let values = results
+        .as_multiple()
+        .map_or_else(|| Value::list(&[results]), Ok)?;
+    if values.length()? == names.length()? {
+        return Ok(values);
+    }
+    Err(Error::expected(
+        &format!("values for {}", brief(names, Style::Write)),
+        values,
+    ))
+}
 
 fn hash(bits: u64) -> Result<Value> {
     Ok(Value::count((bits as u32) as usize))

@@ -121,7 +121,7 @@ fn ok(value: impl Into<Value>) -> Result<Value> {
 fn natural(value: Value) -> Result<usize> {
     match value.as_fixnum().map(usize::try_from) {
         Some(Ok(n)) => Ok(n),
-        None if value.is::<num_bigint::BigInt>() => {
+        None if value.as_big().is_some() => {
             Err(Error::about("this number is out of range:", value))
         }
         _ => Err(Error::expected(

@@ -6,10 +6,8 @@ use num_rational::BigRational;
 
 use super::{Primitive, fixed, ok, optional, variadic};
 use crate::error::{Error, Result};
-use crate::number::{self, Number, integer, real, text};
+use crate::number::{self, Number, ONE, integer, real, text};
 use crate::value::Value;
-
-const ONE: Value = Value::count(1);
 
 pub static TABLE: &[Primitive] = &[
     fixed("number?", 1, |a| is(a[0], |_| true)),
@@ -59,11 +57,7 @@ pub static TABLE: &[Primitive] = &[
         [only] => number::divide(ONE, *only),
         _ => fold(a, ONE, number::divide),
     }),
-    fixed("abs", 1, |a| match a[0].number()? {
-        Number::Float(x) => Value::float(x.abs()),
-        n if n.sign() == Some(Ordering::Less) => number::negate(a[0]),
-        _ => Ok(a[0]),
-    }),
+    fixed("abs", 1, |a| number::abs(a[0])),
     fixed("square", 1, |a| number::multiply(a[0], a[0])),
     fixed("quotient", 2, |a| integer::quotient(a[0], a[1])),
     fixed("remainder", 2, |a| integer::remainder(a[0], a[1])),
@@ -89,10 +83,10 @@ pub static TABLE: &[Primitive] = &[
     }),
     variadic("lcm", 0, |a| a.iter().copied().try_fold(ONE, integer::lcm)),
     fixed("numerator", 1, |a| {
-        integer::fraction_part(a[0], |(top, _)| top)
+        integer::fraction_part(a[0], |ratio| ratio.numerator)
     }),
     fixed("denominator", 1, |a| {
-        integer::fraction_part(a[0], |(_, bottom)| bottom)
+        integer::fraction_part(a[0], |ratio| ratio.denominator)
     }),
     fixed("floor", 1, |a| {
         real::round_with(a[0], f64::floor, BigRational::floor)

@@ -35,8 +35,8 @@ macro_rules! objects {
 
 objects! {
     Float: f64, "a float";
-    Integer: num_bigint::BigInt, "an integer";
-    Ratio: num_rational::BigRational, "a ratio";
+    Integer: super::big::Digits, "an integer";
+    Ratio: crate::number::Ratio, "a ratio";
     Symbol: crate::symbol::Symbol, "a symbol";
     Alias: crate::expand::Alias, "an identifier";
     Code: crate::procedure::Code, "a body";

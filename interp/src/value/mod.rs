@@ -12,11 +12,13 @@
 
 #![allow(unsafe_code)]
 
+mod big;
 mod handle;
 mod layout;
 mod list;
 mod weak;
 
+pub use big::Big;
 pub use handle::Handle;
 pub use layout::{Pair, Slots, check_length};
 pub use list::ListBuilder;

@@ -37,7 +37,7 @@ impl Frame {
     }
 
     #[inline(always)]
-    fn arguments(&self, first: usize, count: usize) -> &[Value] {
+    fn arguments<'a>(self, first: usize, count: usize) -> &'a [Value] {
         // SAFETY: as in `get`. No primitive can reach the stack to change them.
         unsafe { std::slice::from_raw_parts(self.0.add(first), count) }
     }
@@ -331,12 +331,14 @@ impl Machine {
                     // SAFETY: rule 2.
                     let primitive = unsafe { &*(this.k.bits() as *const Primitive) };
                     if let Action::Compute(compute) = primitive.action {
-                        result!(attempt!(
-                            compute(frame.arguments(this.b(), this.c())).or_else(|error| {
+                        let value = match compute(frame.arguments(this.b(), this.c())) {
+                            Ok(value) => value,
+                            Err(error) => {
                                 self.save_frame(frame);
-                                self.recover(primitive, error, this.b(), this.c())
-                            })
-                        ));
+                                attempt!(self.recover(primitive, error, this.b(), this.c()))
+                            }
+                        };
+                        result!(value);
                     }
                 }
                 Op::Return => leave!(a!()),

@@ -67,6 +67,7 @@ impl Machine {
     pub fn run(&mut self, thunk: Value) -> Result<Value> {
         self.forget_trace();
         let outcome = self.drive(thunk);
+        self.clear();
         self.allowance = None;
         outcome
     }
@@ -79,10 +80,7 @@ impl Machine {
                 Err(error) => Stop::Failed(error, None),
             };
             next = match stop {
-                Stop::Finished(value) => {
-                    self.clear();
-                    return Ok(value);
-                }
+                Stop::Finished(value) => return Ok(value),
                 Stop::Limit(resume) => Ok(resume),
                 Stop::Failed(error, pc) => {
                     let exception = self.abandon(error, pc)?;
@@ -153,7 +151,7 @@ impl Machine {
         if !is_same && trace.lines().next().is_some() {
             self.trace = trace;
         }
-        self.clear();
+        self.stack.reset(Value::NIL);
         let handlers = library::global("%handlers")?;
         if handlers.get() == Value::NIL {
             return Err(error);
@@ -162,6 +160,7 @@ impl Machine {
             Failure::Raise(object) => *object,
             Failure::Problem(problem) => problem.to_condition()?,
             Failure::OutOfMemory => {
+                self.clear();
                 self.allowance = None;
                 let problem = Problem::out_of_memory();
                 self.allowance = Allowance::grant();

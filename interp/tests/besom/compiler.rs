@@ -56,3 +56,11 @@ fn imports_can_rename() {
                    (b:if #t (b:list (car '(1 2)) (cdr '(1 2))))";
     assert_eq!(eval(program).output(), "((2) 1)");
 }
+
+#[test]
+fn a_program_may_use_the_name_time_before_defining_it() {
+    let counter = "(define (tick!) (set! time (+ time 1)) time) (define time 0) (tick!)";
+    assert_eq!(eval(counter).output(), "1");
+    let accessor = "(define (f event) (time event)) (define (time event) (car event)) (f '(7))";
+    assert_eq!(eval(accessor).output(), "7");
+}

@@ -75,6 +75,11 @@ fn each_mistake_is_named_and_placed() {
             "1:1",
         ),
         ("(list (map car 5))", "map: expected a list, got 5", "1:7"),
+        (
+            "(let-values (((a b) 1)) a)",
+            "expected values for (a b), got (1)",
+            "1:1",
+        ),
         ("(list (/ 1 0))", "/: division by zero", "1:7"),
         (
             "(letrec ((a b) (b 1)) a)",

@@ -2,7 +2,12 @@
 
 use crate::support::{Sandbox, eval, run};
 
-const MILLION: usize = 1_000_000;
+/// A million. In a debug build a tenth of that takes as long, and overflows as much stack.
+const HUGE: usize = if cfg!(debug_assertions) {
+    100_000
+} else {
+    1_000_000
+};
 
 #[test]
 fn recursion_a_million_deep() {
@@ -46,12 +51,12 @@ fn read_print_and_compare(text: &str) {
 
 #[test]
 fn a_list_a_million_long() {
-    read_print_and_compare(&format!("({}a)", "a ".repeat(MILLION)));
+    read_print_and_compare(&format!("({}a)", "a ".repeat(HUGE)));
 }
 
 #[test]
 fn a_list_a_million_deep() {
-    read_print_and_compare(&("(".repeat(MILLION) + &")".repeat(MILLION)));
+    read_print_and_compare(&("(".repeat(HUGE) + &")".repeat(HUGE)));
 }
 
 #[test]

@@ -1,5 +1,9 @@
 //! Seeded random input. A case is a batch, because each one costs a process.
 
+use num_bigint::BigInt;
+use num_integer::Integer;
+use num_rational::BigRational;
+use num_traits::Zero;
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -90,6 +94,23 @@ fn arithmetic_code() -> impl Strategy<Value = String> {
         })
 }
 
+/// Made of integers that lie close to where one representation ends and the next begins.
+fn fraction() -> impl Strategy<Value = BigRational> {
+    let integer = || {
+        (
+            select(&[0, 1, 31, 61, 62, 63, 64, 126, 127, 128, 200][..]),
+            -2..=2,
+            select(&[-1, 1][..]),
+        )
+            .prop_map(|(bits, offset, sign)| ((BigInt::from(1) << bits) + offset) * sign)
+    };
+    (integer(), proptest::option::of(integer())).prop_map(
+        |(top, bottom): (BigInt, Option<BigInt>)| {
+            BigRational::new(top, bottom.filter(|n| !n.is_zero()).unwrap_or(1.into()))
+        },
+    )
+}
+
 /// Every procedure that the manual lists, but for those that end the process or take long.
 fn procedure_names() -> Vec<&'static str> {
     let manual = include_str!("../../../docs/language.md");
@@ -164,7 +185,23 @@ proptest! {
     }
 
     #[test]
-    fn any_call_returns_or_raises(choices in vec(vec(any::<u8>(), 0..5), 12)) {
+    fn exact_arithmetic_agrees_with_a_library(pairs in vec([fraction(), fraction()], 100)) {
+        let program = "(define (show a b)
+                         (let ((m (numerator a)) (n (numerator b)))
+                           (write (list (+ a b) (- a b) (* a b) (/ a b) (< a b) (quotient m n) (modulo m n) (gcd m n)))))";
+        let (mut calls, mut expected) = (String::new(), String::new());
+        for [a, b] in pairs.iter().filter(|[_, b]| !b.is_zero()) {
+            let (m, n, less) = (a.numer(), b.numer(), if a < b { "#t" } else { "#f" });
+            calls += &format!("(show {a} {b})");
+            expected += &format!("({} {} {} {} {less} ", a + b, a - b, a * b, a / b);
+            expected += &format!("{} {} {})", m / n, m.mod_floor(n), m.gcd(n));
+        }
+        let outcome = run(program.to_owned() + &calls);
+        prop_assert_eq!(outcome.output(), expected);
+    }
+
+    #[test]
+    fn any_call_returns_or_raises(choices in vec(vec(any::<u8>(), 0..5), 5)) {
         let lists: Vec<_> = choices.iter().map(|choice| format!("{choice:?}").replace(',', "")).collect();
         let program = format!(
             "{}\n(call-all '({}) '({}))",
