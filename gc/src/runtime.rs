@@ -77,7 +77,7 @@ fn create() -> &'static Runtime {
 /// Reserves address space for the heap and all its tables, so that a collection never has to ask
 /// for memory. Returns it with the heap's share.
 fn reserve() -> (Reservation, usize) {
-    const FIXED_TABLES: usize = 16 << 20;
+    const FIXED_TABLES: usize = 18 << 20;
     let generous = (2 * limits::physical_memory())
         .next_power_of_two()
         .clamp(16 << 30, 4 << 40);

@@ -134,6 +134,7 @@ impl<'a> Cycle<'a> {
 
     /// A collection in one pause. `concurrent.rs` has the same steps, spread out.
     fn all_at_once(&mut self) -> Result<(), Failure> {
+        self.driver.marker.is_alone = self.helpers == 0;
         self.begin();
         self.stop(|cycle, roots| {
             cycle.forget_abandoned_marks();

@@ -1,4 +1,4 @@
-//! Units of marking work, and a stack of them.
+//! Units of marking work, and the places where they wait.
 
 use std::ops::Range;
 
@@ -122,5 +122,40 @@ impl Stack {
         other.len += count;
         self.jobs.copy_within(count..self.len, 0);
         self.len -= count;
+    }
+}
+
+/// Words whose cells are being fetched, oldest first.
+#[derive(Default)]
+pub struct Queue {
+    words: [usize; Self::CAPACITY],
+    popped: usize,
+    pushed: usize,
+}
+
+impl Queue {
+    /// The most that it holds.
+    pub const CAPACITY: usize = 32;
+
+    /// How many it holds.
+    #[inline(always)]
+    pub fn len(&self) -> usize {
+        self.pushed - self.popped
+    }
+
+    /// Adds a word. It must not be full.
+    #[inline(always)]
+    pub fn push(&mut self, word: usize) {
+        debug_assert!(self.len() < Self::CAPACITY);
+        self.words[self.pushed % Self::CAPACITY] = word;
+        self.pushed += 1;
+    }
+
+    /// Takes the oldest.
+    #[inline(always)]
+    pub fn pop(&mut self) -> Option<usize> {
+        let word = (self.len() > 0).then(|| self.words[self.popped % Self::CAPACITY])?;
+        self.popped += 1;
+        Some(word)
     }
 }

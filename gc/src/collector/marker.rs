@@ -1,9 +1,8 @@
 //! Marking: from words to cells, and from cells to more words.
 //!
-//! Three things make it fast. A word is only pushed if it points to an unmarked cell. A popped cell
-//! waits in a short queue while its memory is fetched. And objects that were made together lie
-//! together, so a visit follows all the pointers that stay inside the cell's group with the group's
-//! bits in a register, and writes the marks once.
+//! Marking waits on memory, not on arithmetic. So scanning only pushes the words that point into the
+//! heap, and a popped word waits in a short queue while its cell and its bits are fetched.
+//! `flood.rs` has the visit itself.
 //!
 //! The heap may change meanwhile. Any word that is read may be stale, and any owned block may have
 //! been freed; at worst that marks too much, and what is missed is on a written page.
@@ -12,16 +11,15 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use super::claims::Claims;
-use super::job::{Job, Stack, Task};
+use super::flood::{Frontier, Spread};
+use super::job::{Job, Queue, Stack, Task};
 use super::work::Work;
-use crate::heap::{Block, Cell, GRAIN, GROUP_CELLS, Heap, Kind, Tables};
+use crate::heap::{Block, Cell, GRAIN, Heap, Kind, Tables};
 use crate::os::arch::{WORD, load_word, prefetch};
 use crate::runtime::Runtime;
 
 /// Longer ranges are scanned in pieces, which bounds the stack and lets other markers share them.
 const CHUNK: usize = 4096;
-/// How many cells are being fetched at a time.
-const QUEUE: usize = 8;
 /// A marker looks up from its work each time it has scanned about this many bytes.
 const STINT: usize = 32 << 10;
 /// What a job costs besides its scanning, in bytes scanned.
@@ -37,6 +35,11 @@ pub struct Marker<'a> {
     /// Bytes marked, by kind, that `work` has not been told of.
     marked: [usize; Kind::ALL.len()],
     pub(super) effort: usize,
+    queue: Queue,
+    pub(super) frontier: Frontier,
+    pub(super) spread: Spread,
+    /// Whether no other thread sets marks, so that they need no atomic instruction.
+    pub(super) is_alone: bool,
     /// A large block that needs nothing more, to save looking it up again.
     settled: Range<usize>,
 }
@@ -53,6 +56,10 @@ impl<'a> Marker<'a> {
             stack,
             marked: Default::default(),
             effort: 0,
+            queue: Queue::default(),
+            frontier: Frontier::default(),
+            spread: Spread::default(),
+            is_alone: false,
             settled: 0..0,
         }
     }
@@ -81,29 +88,36 @@ impl<'a> Marker<'a> {
         }
     }
 
-    /// Works through the stack for a short while, and returns whether any jobs are left on it.
+    /// Works for a short while, and returns whether it has any jobs left.
     pub(super) fn stint(&mut self) -> bool {
-        let (mut queue, mut oldest, mut newest) = ([0; QUEUE], 0, 0);
         (self.effort, self.settled) = (0, 0..0);
-        loop {
-            while newest - oldest < QUEUE && self.effort < STINT {
-                match self.stack.pop().map(Job::task) {
-                    Some(Task::Visit(word)) => {
-                        prefetch(word);
-                        queue[newest % QUEUE] = word;
-                        newest += 1;
-                    }
-                    Some(Task::Words(range)) => self.scan_chunk(range),
-                    Some(Task::Pages(range)) => self.rescan_first(range),
-                    None => break,
+        let depth = self.spread.queue_depth();
+        while self.effort < STINT {
+            match (self.queue.len() < depth)
+                .then(|| self.stack.pop())
+                .flatten()
+                .map(Job::task)
+            {
+                Some(Task::Visit(word)) => {
+                    self.fetch(word);
+                    self.queue.push(word);
                 }
+                Some(Task::Words(range)) => self.scan_chunk(range),
+                Some(Task::Pages(range)) => self.rescan_first(range),
+                None => match self.queue.pop() {
+                    Some(word) => self.visit(word),
+                    None => break,
+                },
             }
-            if oldest == newest {
-                self.report();
-                return self.stack.len() > 0;
-            }
-            self.visit(queue[oldest % QUEUE]);
-            oldest += 1;
+        }
+        self.report();
+        self.stack.len() + self.queue.len() > 0
+    }
+
+    /// Puts the cells that are being fetched back on the stack.
+    pub(super) fn unqueue(&mut self) {
+        while let Some(word) = self.queue.pop() {
+            self.push(Job::visit(word));
         }
     }
 
@@ -115,128 +129,87 @@ impl<'a> Marker<'a> {
     /// Sees to it that whatever `word` points into gets marked.
     #[inline(always)]
     pub(super) fn consider(&mut self, word: usize) {
-        let Some(shape) = self.tables.shape_at(word) else {
-            return;
-        };
-        let Some(slab) = shape.slab_around(word) else {
-            return self.consider_outside_slabs(word);
-        };
-        let cell = Cell::at(slab, word);
-        let group = self.tables.group(slab, cell.group());
-        if group.unmarked() & cell.bit() == 0 {
-            if group.allocated.load(Relaxed) & cell.bit() == 0 {
-                self.tables.false_pointers.note(word);
-            }
-        } else if slab.kind == Kind::Atomic {
-            self.mark(slab, cell.group(), cell.bit());
-        } else if slab.kind != Kind::OwnedAtomic {
+        if self.tables.reserved().contains(&word) {
             self.push(Job::visit(word));
         }
     }
 
-    #[inline(never)]
-    fn consider_outside_slabs(&mut self, word: usize) {
-        if self.settled.contains(&word) {
+    /// Starts to load what a visit to `word` will read.
+    #[inline(always)]
+    fn fetch(&mut self, word: usize) {
+        let Some(slab) = self.tables.slab_at(word) else {
             return;
-        }
-        match self.heap.cell_at(word) {
-            None => self.tables.false_pointers.note(word),
-            // It became a slab a moment ago.
-            Some(cell) if cell.block.class().is_some() => self.push(Job::visit(word)),
-            Some(cell) => {
-                self.settled = cell.span();
-                if cell.block.kind != Kind::OwnedAtomic
-                    && self.mark(cell.block, 0, 1)
-                    && cell.block.kind.is_scanned()
-                {
-                    self.push(Job::words(cell.span()));
-                }
-            }
+        };
+        let group = Cell::at(slab, word).group();
+        prefetch(std::ptr::from_ref(self.tables.group(slab, group)).addr());
+        if slab.kind.is_scanned() {
+            self.spread.fetch_around(word);
         }
     }
 
-    /// Sets these marks of a group, and returns whether any was new.
+    /// Sets the marks of `count` cells of a group.
     #[inline(always)]
-    fn mark(&mut self, block: Block, group: usize, bits: u64) -> bool {
-        let new = bits
-            & !self
-                .tables
-                .group(block, group)
-                .marked
-                .fetch_or(bits, SeqCst);
-        self.marked[block.kind as usize] += new.count_ones() as usize * block.cell_size;
+    pub(super) fn mark(&mut self, block: Block, group: usize, bits: u64, count: usize) {
+        let marks = &self.tables.group(block, group).marked;
+        if self.is_alone {
+            marks.store(marks.load(Relaxed) | bits, Relaxed);
+        } else {
+            // Two markers seldom take the same cell at once. Then both scan it and count it.
+            marks.fetch_or(bits, SeqCst);
+        }
+        self.marked[block.kind as usize] += count * block.cell_size;
         if self.work.has_waiters.load(SeqCst) {
             self.wake_waiters(block, group);
         }
-        new != 0
     }
 
-    /// Marks and scans the cell that `word` points into, with all that it reaches in its group.
+    /// Marks the cell that `word` points into, and scans it with all that it reaches in its slab.
     #[inline(always)]
     fn visit(&mut self, word: usize) {
         self.effort += JOB_EFFORT;
-        let Some(slab) = self
-            .tables
-            .slab_at(word)
-            .filter(|slab| slab.kind.is_scanned())
-        else {
-            return self.visit_other(word);
+        let Some(slab) = self.tables.slab_at(word) else {
+            return self.visit_outside_slabs(word);
         };
-        let first = Cell::at(slab, word);
-        let group = self.tables.group(slab, first.group());
+        let cell = Cell::at(slab, word);
+        let group = self.tables.group(slab, cell.group());
         let allocated = group.allocated.load(SeqCst);
         let unmarked = allocated & !group.marked.load(SeqCst);
-        if unmarked & first.bit() == 0 {
-            if allocated & first.bit() == 0 {
+        if unmarked & cell.bit() == 0 {
+            if allocated & cell.bit() == 0 {
                 self.tables.false_pointers.note(word);
             }
-            return;
+        } else if slab.kind == Kind::Atomic {
+            self.mark(slab, cell.group(), cell.bit(), 1);
+        } else if slab.kind.is_scanned() {
+            self.flood(cell);
+        } else {
+            self.visit_alone(cell);
         }
-        let start = slab.cell(first.group() * GROUP_CELLS).start;
-        let len = (GROUP_CELLS * slab.cell_size).min(slab.span().end - start);
-        let (mut reached, mut scanned, reserved) = (first.bit(), 0, self.tables.reserved());
-        loop {
-            let wave = reached & unmarked & !scanned;
-            if wave == 0 {
-                break;
-            }
-            scanned |= wave;
-            for index in crate::heap::bits::ones(wave) {
-                let cell = start + index * slab.cell_size;
-                for pair in (cell..cell + slab.cell_size).step_by(GRAIN) {
-                    // SAFETY: the heap is always mapped.
-                    for word in unsafe { [load_word(pair), load_word(pair + WORD)] } {
-                        if word.wrapping_sub(start) < len {
-                            reached |= 1 << slab.cells_in(word - start);
-                        } else if word.wrapping_sub(reserved.start) < reserved.len() {
-                            self.consider(word);
-                        }
-                    }
+    }
+
+    #[inline(never)]
+    fn visit_outside_slabs(&mut self, word: usize) {
+        if !self.settled.contains(&word) {
+            match self.heap.cell_at(word) {
+                None => self.tables.false_pointers.note(word),
+                Some(cell) => {
+                    self.settled = cell.span();
+                    self.visit_alone(cell);
                 }
             }
         }
-        if reached & !allocated != 0 {
-            self.tables
-                .false_pointers
-                .note_cells(slab, first.group(), reached & !allocated);
-        }
-        self.effort += scanned.count_ones() as usize * slab.cell_size;
-        self.mark(slab, first.group(), scanned);
     }
 
-    /// A visit to an ephemeron, or to what is no longer the slab that it was.
+    /// Marks one cell, of any kind, and leaves its contents for later.
     #[inline(never)]
-    fn visit_other(&mut self, word: usize) {
-        match self
-            .heap
-            .cell_at(word)
-            .filter(|cell| cell.block.kind == Kind::Weak)
-        {
-            Some(cell) if self.mark(cell.block, cell.group(), cell.bit()) => {
-                self.trace_ephemeron(cell)
+    fn visit_alone(&mut self, cell: Cell) {
+        if cell.block.kind != Kind::OwnedAtomic && !self.tables.is_marked(cell) {
+            self.mark(cell.block, cell.group(), cell.bit(), 1);
+            match cell.block.kind {
+                Kind::Weak => self.trace_ephemeron(cell),
+                kind if kind.is_scanned() => self.push(Job::words(cell.span())),
+                _ => {}
             }
-            Some(_) => {}
-            None => self.consider(word),
         }
     }
 
@@ -272,6 +245,8 @@ impl<'a> Marker<'a> {
             Task::Words(range) | Task::Pages(range) => self.work.put_off(self.tables, range),
             Task::Visit(word) => match self.heap.cell_at(word) {
                 None => self.tables.false_pointers.note(word),
+                Some(cell)
+                    if cell.block.kind == Kind::OwnedAtomic || self.tables.is_marked(cell) => {}
                 Some(cell) => {
                     self.tables.blacken(cell.block, cell.index..cell.index + 1);
                     self.marked[cell.block.kind as usize] += cell.block.cell_size;

@@ -9,6 +9,7 @@ mod cycle;
 #[cfg(test)]
 mod directed_tests;
 mod dying;
+mod flood;
 mod inspect;
 mod job;
 mod marker;

@@ -171,7 +171,8 @@ impl<'a> Seated<'a> {
         let mut helpers = Some(helpers).filter(|&helpers| helpers > 0);
         self.marker.report();
         self.take_token();
-        work.is_open.store(true, SeqCst);
+        // One of the crew may only now be answering an earlier call.
+        work.is_open.store(!self.marker.is_alone, SeqCst);
         let done = loop {
             let drained = self.work_while(|| {
                 helpers.take().inspect(|&helpers| work.crew.call(helpers));
@@ -289,6 +290,7 @@ impl<'a> Seated<'a> {
 
     /// Leaves its jobs for the others.
     fn leave(mut self) {
+        self.marker.unqueue();
         if self.marker.stack.len() > 0 {
             self.publish(usize::MAX);
         }

@@ -84,8 +84,9 @@ pub struct Block {
 
 impl Block {
     /// The slab at `start`.
+    #[inline(always)]
     pub fn slab(start: usize, kind: Kind, class: Class) -> Self {
-        let inverse = u32::MAX / class.size() as u32 + 1;
+        let inverse = class.inverse();
         Self {
             start,
             cell_size: class.size(),
@@ -153,6 +154,13 @@ impl Block {
     pub fn cell(self, index: usize) -> Range<usize> {
         let start = self.start + index * self.cell_size;
         start..start + self.cell_size
+    }
+
+    /// The addresses of a slab's group number `group`.
+    #[inline(always)]
+    pub fn group_span(self, group: usize) -> Range<usize> {
+        let start = self.cell(group * GROUP_CELLS).start;
+        start..(start + GROUP_CELLS * self.cell_size).min(self.start + SLAB_BYTES)
     }
 
     /// The numbers of the cells that `range` touches. It must lie within the block.

@@ -25,6 +25,16 @@ const SIZES: [u16; CLASSES] = {
 };
 const _: () = assert!(SIZES[CLASSES - 1] as usize == MAX_CELL);
 
+const INVERSES: [u32; CLASSES] = {
+    let mut inverses = [0; CLASSES];
+    let mut index = 0;
+    while index < CLASSES {
+        inverses[index] = u32::MAX / SIZES[index] as u32 + 1;
+        index += 1;
+    }
+    inverses
+};
+
 /// The size of the cells in a slab.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Class(u8);
@@ -68,6 +78,12 @@ impl Class {
     #[inline(always)]
     pub const fn index(self) -> usize {
         self.0 as usize % CLASSES
+    }
+
+    /// 2³² over the size, rounded up.
+    #[inline(always)]
+    pub const fn inverse(self) -> u32 {
+        INVERSES[self.index()]
     }
 
     /// Bytes in a cell.

@@ -5,6 +5,8 @@ use std::hint::black_box;
 
 /// Bytes in a machine word.
 pub const WORD: usize = size_of::<usize>();
+/// Bytes that the processor loads at a time.
+pub const CACHE_LINE: usize = 64;
 
 /// Calls `body` with an address on the stack, above which lie all the caller's frames and a copy
 /// of its callee-saved registers. The other registers hold nothing that outlives a call.
@@ -59,11 +61,12 @@ pub unsafe fn load_word(address: usize) -> usize {
     word
 }
 
-/// Starts to load the cache line of `address`, which need not be mapped.
+/// Starts to load the cache line of `address`, which need not be mapped. It goes to the second-level
+/// cache, which can have more lines on their way than the first.
 #[inline(always)]
 pub fn prefetch(address: usize) {
     // SAFETY: a prefetch never faults and changes nothing that a program can see.
-    unsafe { asm!("prefetcht0 [{}]", in(reg) address, options(nomem, nostack, preserves_flags)) }
+    unsafe { asm!("prefetcht1 [{}]", in(reg) address, options(nomem, nostack, preserves_flags)) }
 }
 
 /// Makes the compiler believe that unknown code has kept `place`'s address, so that it leaves the

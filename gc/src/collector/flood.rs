@@ -1,0 +1,199 @@
+//! The innermost loops of marking: from one cell, through all that it reaches in its slab.
+//!
+//! Objects that were made together lie together and point to each other. A pointer that stays in
+//! its group costs one bit in a register, and one that stays in its slab one bit in a small array.
+//! Only the rest go on the stack, and a group's marks are written once for many cells.
+
+use std::hint::{cold_path, select_unpredictable};
+use std::ops::Range;
+use std::sync::atomic::Ordering::SeqCst;
+
+use super::job::{Job, Queue};
+use super::marker::Marker;
+use crate::heap::bits::ones;
+use crate::heap::{Block, Cell, Class, GRAIN, GRANULE, GROUP_CELLS};
+use crate::os::arch::{CACHE_LINE, WORD, load_word, prefetch};
+
+/// As a cell size: not known at compile time.
+const ANY_SIZE: usize = 0;
+const MAX_GROUPS: usize = GRANULE / GRAIN / GROUP_CELLS;
+/// The most that is fetched in advance, on each side of a cell or beyond the group at hand.
+const LOOKAHEAD: usize = 2048;
+/// About how much is being fetched at a time.
+const IN_FLIGHT: usize = 8 << 10;
+/// Averages are kept times this, and each flood moves them by one part in this.
+const SMOOTHING: usize = 8;
+
+/// The cells of one slab that pointers have been found to. It is empty between floods.
+#[derive(Default)]
+pub struct Frontier {
+    cells: [u64; MAX_GROUPS],
+    /// A bit for each group that has any.
+    groups: u32,
+}
+
+impl Frontier {
+    #[inline(always)]
+    fn add(&mut self, cell: Cell) {
+        self.cells[cell.group() % MAX_GROUPS] |= cell.bit();
+        self.groups |= 1 << (cell.group() % MAX_GROUPS);
+    }
+
+    /// Takes the highest group's cells: most objects point to older ones, which lie lower.
+    #[inline(always)]
+    fn take(&mut self) -> Option<(usize, u64)> {
+        let group = self.groups.checked_ilog2()? as usize;
+        self.groups &= !(1 << group);
+        Some((group, std::mem::take(&mut self.cells[group])))
+    }
+}
+
+/// How far recent floods have spread from their first cell. The next is guessed to do the same.
+#[derive(Default)]
+pub struct Spread {
+    below: usize,
+    above: usize,
+}
+
+impl Spread {
+    /// How many floods to fetch for at a time. The processor drops requests beyond what it can track.
+    pub fn queue_depth(&self) -> usize {
+        (IN_FLIGHT / ((self.below + self.above) / SMOOTHING + 2 * CACHE_LINE))
+            .clamp(2, Queue::CAPACITY)
+    }
+
+    /// Starts to load what a flood from `word` is likely to read.
+    #[inline(always)]
+    pub fn fetch_around(&self, word: usize) {
+        let (below, above) = (self.below / SMOOTHING, self.above / SMOOTHING);
+        prefetch(word);
+        if below + above > CACHE_LINE {
+            fetch(word - below..word + above);
+        }
+    }
+
+    #[inline(always)]
+    fn learn(&mut self, below: usize, above: usize) {
+        self.below += below.min(LOOKAHEAD);
+        self.below -= self.below / (SMOOTHING + 1);
+        self.above += above.min(LOOKAHEAD);
+        self.above -= self.above / (SMOOTHING + 1);
+    }
+}
+
+#[inline(always)]
+fn fetch(range: Range<usize>) {
+    (range.start / CACHE_LINE..range.end.div_ceil(CACHE_LINE))
+        .for_each(|line| prefetch(line * CACHE_LINE));
+}
+
+impl Marker<'_> {
+    /// Marks and scans `first`, and the unmarked cells that it reaches without leaving its slab.
+    #[inline(always)]
+    pub(super) fn flood(&mut self, first: Cell) {
+        // The commonest sizes get loops of their own.
+        match first.block.cell_size {
+            16 => self.flood_slab::<16>(first),
+            32 => self.flood_slab::<32>(first),
+            _ => self.flood_slab::<ANY_SIZE>(first),
+        }
+    }
+
+    #[inline(never)]
+    fn flood_slab<const SIZE: usize>(&mut self, first: Cell) {
+        let slab = if SIZE == ANY_SIZE {
+            first.block
+        } else {
+            Block::slab(
+                first.block.start,
+                first.block.kind,
+                const { Class::of_size(SIZE).unwrap() },
+            )
+        };
+        let origin = slab.cell(first.index).start;
+        let (mut covered, mut fetched, mut total) = (origin..origin, origin..origin, 0);
+        let mut next = Some((first.group(), first.bit()));
+        while let Some((group, entries)) = next {
+            let (bits, span) = (self.tables.group(slab, group), slab.group_span(group));
+            if total >= GROUP_CELLS {
+                // A large structure: keep ahead of it.
+                if span.start < origin {
+                    fetch(span.start - LOOKAHEAD..fetched.start.min(span.start + LOOKAHEAD));
+                    fetched.start = fetched.start.min(span.start - LOOKAHEAD);
+                } else {
+                    fetch(fetched.end.max(span.end - LOOKAHEAD)..span.end + LOOKAHEAD);
+                    fetched.end = fetched.end.max(span.end + LOOKAHEAD);
+                }
+            }
+            let allocated = bits.allocated.load(SeqCst);
+            let unmarked = allocated & !bits.marked.load(SeqCst);
+            let (reached, count) = self.flood_group::<SIZE>(slab, span.clone(), entries, unmarked);
+            if reached & !allocated != 0 {
+                self.tables
+                    .false_pointers
+                    .note_cells(slab, group, reached & !allocated);
+            }
+            if let Some(highest) = (reached & unmarked).checked_ilog2() {
+                self.mark(slab, group, reached & unmarked, count);
+                total += count;
+                covered.start = covered.start.min(
+                    span.start + (reached & unmarked).trailing_zeros() as usize * slab.cell_size,
+                );
+                covered.end = covered
+                    .end
+                    .max(span.start + (highest as usize + 1) * slab.cell_size);
+            }
+            next = self.frontier.take();
+        }
+        self.effort += total * slab.cell_size;
+        self.spread
+            .learn(origin - covered.start, covered.end - origin);
+    }
+
+    /// Scans the `unmarked` cells among `reached`, then those of the group that they point to, and so
+    /// on. It goes in waves, because the cells of a wave do not wait for each other. Returns all the
+    /// cells that were reached, and how many it scanned.
+    #[inline(always)]
+    fn flood_group<const SIZE: usize>(
+        &mut self,
+        slab: Block,
+        group: Range<usize>,
+        mut reached: u64,
+        mut unmarked: u64,
+    ) -> (u64, usize) {
+        let (heap, mut count) = (self.tables.reserved(), 0);
+        let (group_len, heap_len) = (group.end - group.start, heap.end - heap.start);
+        while reached & unmarked != 0 {
+            let wave = reached & unmarked;
+            unmarked &= !wave;
+            for cell in ones(wave).map(|index| group.start + index * slab.cell_size) {
+                count += 1;
+                for slot in 0..slab.cell_size / WORD {
+                    // SAFETY: the heap is always mapped.
+                    let word = unsafe { load_word(cell + slot * WORD) };
+                    let offset = word.wrapping_sub(group.start);
+                    let (in_group, in_heap) =
+                        (offset < group_len, word.wrapping_sub(heap.start) < heap_len);
+                    if SIZE == ANY_SIZE && !in_heap {
+                        continue;
+                    }
+                    let index = if SIZE == ANY_SIZE {
+                        slab.cells_in(offset % GRANULE)
+                    } else {
+                        offset / SIZE
+                    };
+                    reached |= select_unpredictable(in_group, 1 << (index % GROUP_CELLS), 0);
+                    if in_heap != in_group {
+                        cold_path();
+                        if slab.span().contains(&word) {
+                            self.frontier.add(Cell::at(slab, word));
+                        } else {
+                            self.push(Job::visit(word));
+                        }
+                    }
+                }
+            }
+        }
+        (reached, count)
+    }
+}
