@@ -74,3 +74,8 @@ pub use stats::{Collection, Pause, PauseHistogram, Phase, Stats, on_collection, 
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/embedding.md")]
 struct EmbeddingGuide;
+
+/// And the README's.
+#[cfg(doctest)]
+#[doc = include_str!("../../README.md")]
+struct Readme;
