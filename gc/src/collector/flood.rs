@@ -4,13 +4,12 @@
 //! its group costs one bit in a register, and one that stays in its slab one bit in a small array.
 //! Only the rest go on the stack, and a group's marks are written once for many cells.
 
-use std::hint::{cold_path, select_unpredictable};
+use std::hint::cold_path;
 use std::ops::Range;
 use std::sync::atomic::Ordering::SeqCst;
 
 use super::job::{Job, Queue};
 use super::marker::Marker;
-use crate::heap::bits::ones;
 use crate::heap::{Block, Cell, Class, GRAIN, GRANULE, GROUP_CELLS};
 use crate::os::arch::{CACHE_LINE, WORD, load_word, prefetch};
 
@@ -39,10 +38,15 @@ impl Frontier {
         self.groups |= 1 << (cell.group() % MAX_GROUPS);
     }
 
-    /// Takes the highest group's cells: most objects point to older ones, which lie lower.
+    /// Takes the cells of the lowest group, or the highest.
     #[inline(always)]
-    fn take(&mut self) -> Option<(usize, u64)> {
-        let group = self.groups.checked_ilog2()? as usize;
+    fn take(&mut self, lowest: bool) -> Option<(usize, u64)> {
+        let highest = self.groups.checked_ilog2()?;
+        let group = if lowest {
+            self.groups.trailing_zeros()
+        } else {
+            highest
+        } as usize;
         self.groups &= !(1 << group);
         Some((group, std::mem::take(&mut self.cells[group])))
     }
@@ -112,6 +116,7 @@ impl Marker<'_> {
         };
         let origin = slab.cell(first.index).start;
         let (mut covered, mut fetched, mut total) = (origin..origin, origin..origin, 0);
+        let upward = self.spread.above > self.spread.below;
         let mut next = Some((first.group(), first.bit()));
         while let Some((group, entries)) = next {
             let (bits, span) = (self.tables.group(slab, group), slab.group_span(group));
@@ -127,7 +132,7 @@ impl Marker<'_> {
             }
             let allocated = bits.allocated.load(SeqCst);
             let unmarked = allocated & !bits.marked.load(SeqCst);
-            let (reached, count) = self.flood_group::<SIZE>(slab, span.clone(), entries, unmarked);
+            let (reached, count) = self.flood_group(slab, span.clone(), entries, unmarked, upward);
             if reached & !allocated != 0 {
                 self.tables
                     .false_pointers
@@ -143,7 +148,7 @@ impl Marker<'_> {
                     .end
                     .max(span.start + (highest as usize + 1) * slab.cell_size);
             }
-            next = self.frontier.take();
+            next = self.frontier.take(upward);
         }
         self.effort += total * slab.cell_size;
         self.spread
@@ -151,49 +156,62 @@ impl Marker<'_> {
     }
 
     /// Scans the `unmarked` cells among `reached`, then those of the group that they point to, and so
-    /// on. It goes in waves, because the cells of a wave do not wait for each other. Returns all the
-    /// cells that were reached, and how many it scanned.
+    /// on. Returns all the cells that were reached, and how many it scanned.
+    ///
+    /// It goes from neighbour to neighbour for as long as it can. A structure that was built in one
+    /// go is all reached that way, and the processor runs ahead instead of waiting for each pointer.
     #[inline(always)]
-    fn flood_group<const SIZE: usize>(
+    fn flood_group(
         &mut self,
         slab: Block,
         group: Range<usize>,
         mut reached: u64,
         mut unmarked: u64,
+        upward: bool,
     ) -> (u64, usize) {
         let (heap, mut count) = (self.tables.reserved(), 0);
         let (group_len, heap_len) = (group.end - group.start, heap.end - heap.start);
-        while reached & unmarked != 0 {
-            let wave = reached & unmarked;
-            unmarked &= !wave;
-            for cell in ones(wave).map(|index| group.start + index * slab.cell_size) {
-                count += 1;
-                for slot in 0..slab.cell_size / WORD {
-                    // SAFETY: the heap is always mapped.
-                    let word = unsafe { load_word(cell + slot * WORD) };
+        let mut scan = |cell: usize, reached: &mut u64| {
+            for slot in 0..slab.cell_size / WORD {
+                // SAFETY: the heap is always mapped.
+                let word = unsafe { load_word(cell + slot * WORD) };
+                if word.wrapping_sub(heap.start) < heap_len {
                     let offset = word.wrapping_sub(group.start);
-                    let (in_group, in_heap) =
-                        (offset < group_len, word.wrapping_sub(heap.start) < heap_len);
-                    if SIZE == ANY_SIZE && !in_heap {
-                        continue;
-                    }
-                    let index = if SIZE == ANY_SIZE {
-                        slab.cells_in(offset % GRANULE)
+                    if offset < group_len {
+                        *reached |= 1 << slab.cells_in(offset);
                     } else {
-                        offset / SIZE
-                    };
-                    reached |= select_unpredictable(in_group, 1 << (index % GROUP_CELLS), 0);
-                    if in_heap != in_group {
                         cold_path();
-                        if slab.span().contains(&word) {
-                            self.frontier.add(Cell::at(slab, word));
-                        } else {
-                            self.push(Job::visit(word));
-                        }
+                        self.leave_group(slab, word);
                     }
+                }
+            }
+        };
+        while reached & unmarked != 0 {
+            let pending = reached & unmarked;
+            let (mut index, step) = if upward {
+                (pending.trailing_zeros() as usize, 1)
+            } else {
+                (pending.ilog2() as usize, GROUP_CELLS - 1)
+            };
+            loop {
+                unmarked &= !(1 << index);
+                scan(group.start + index * slab.cell_size, &mut reached);
+                count += 1;
+                index = (index + step) % GROUP_CELLS;
+                if (reached & unmarked) >> index & 1 == 0 {
+                    break;
                 }
             }
         }
         (reached, count)
+    }
+
+    #[inline(always)]
+    fn leave_group(&mut self, slab: Block, word: usize) {
+        if slab.span().contains(&word) {
+            self.frontier.add(Cell::at(slab, word));
+        } else {
+            self.push(Job::visit(word));
+        }
     }
 }
