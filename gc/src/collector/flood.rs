@@ -11,7 +11,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use super::job::{Job, Queue};
 use super::marker::Marker;
 use crate::heap::{Block, Cell, Class, GRAIN, GRANULE, GROUP_CELLS};
-use crate::os::arch::{CACHE_LINE, WORD, load_word, prefetch};
+use crate::os::arch::{CACHE_LINE, WORD, load_word, prefetch, prefetch_range};
 
 /// As a cell size: not known at compile time.
 const ANY_SIZE: usize = 0;
@@ -72,7 +72,7 @@ impl Spread {
         let (below, above) = (self.below / SMOOTHING, self.above / SMOOTHING);
         prefetch(word);
         if below + above > CACHE_LINE {
-            fetch(word - below..word + above);
+            prefetch_range(word - below..word + above);
         }
     }
 
@@ -83,12 +83,6 @@ impl Spread {
         self.above += above.min(LOOKAHEAD);
         self.above -= self.above / (SMOOTHING + 1);
     }
-}
-
-#[inline(always)]
-fn fetch(range: Range<usize>) {
-    (range.start / CACHE_LINE..range.end.div_ceil(CACHE_LINE))
-        .for_each(|line| prefetch(line * CACHE_LINE));
 }
 
 impl Marker<'_> {
@@ -123,10 +117,12 @@ impl Marker<'_> {
             if total >= GROUP_CELLS {
                 // A large structure: keep ahead of it.
                 if span.start < origin {
-                    fetch(span.start - LOOKAHEAD..fetched.start.min(span.start + LOOKAHEAD));
+                    prefetch_range(
+                        span.start - LOOKAHEAD..fetched.start.min(span.start + LOOKAHEAD),
+                    );
                     fetched.start = fetched.start.min(span.start - LOOKAHEAD);
                 } else {
-                    fetch(fetched.end.max(span.end - LOOKAHEAD)..span.end + LOOKAHEAD);
+                    prefetch_range(fetched.end.max(span.end - LOOKAHEAD)..span.end + LOOKAHEAD);
                     fetched.end = fetched.end.max(span.end + LOOKAHEAD);
                 }
             }

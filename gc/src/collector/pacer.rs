@@ -17,6 +17,8 @@ const MIN_BUDGET: usize = 4 << 20;
 const SCANNED_PERCENT: usize = 70;
 /// And for 100 that do not, and so cost a collection little.
 const UNSCANNED_PERCENT: usize = 25;
+/// Memory is cheap in small amounts, so the first this many live bytes of each sort count double.
+const CHEAP_BYTES: usize = 32 << 20;
 /// How much of the budget is left when a concurrent collection begins.
 const RUNWAY_PERCENT: usize = 40;
 /// What any collection costs.
@@ -225,6 +227,7 @@ impl Pacer {
 /// The budget for these live bytes, in a heap that should stay below `limit`.
 fn budget_for(scanned: usize, unscanned: usize, limit: usize) -> usize {
     let live = scanned + unscanned;
+    let [scanned, unscanned] = [scanned, unscanned].map(|bytes| bytes + bytes.min(CHEAP_BYTES));
     let wanted =
         (percent(scanned, SCANNED_PERCENT) + percent(unscanned, UNSCANNED_PERCENT)).max(MIN_BUDGET);
     // Near the limit collections come ever faster, but only up to a point.
@@ -245,7 +248,7 @@ mod tests {
     #[test]
     fn the_budget_grows_with_the_live_size_but_not_past_the_limit() {
         assert_eq!(budget_for(0, 0, usize::MAX), MIN_BUDGET);
-        assert_eq!(budget_for(1000 * MIB, 0, usize::MAX), 700 * MIB);
+        assert_eq!(budget_for(968 * MIB, 0, usize::MAX), 700 * MIB);
         assert_eq!(budget_for(1000 * MIB, 0, 1200 * MIB), 200 * MIB);
         assert_eq!(budget_for(1600 * MIB, 0, 1200 * MIB), 100 * MIB);
     }

@@ -5,11 +5,13 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use std::sync::atomic::{AtomicUsize, compiler_fence};
 
 use crate::heap::{Block, Class, GRANULE, Heap, Kind, Stage, bits};
-use crate::os::memory;
+use crate::os::{arch, memory};
 use crate::sync::Critical;
 
 /// A run is cleared in one go, and this much is still in the nearest cache when it is used.
 const MAX_RUN: usize = 8 << 10;
+/// How much of the next run is fetched when one is taken.
+const FETCHED: usize = 1 << 10;
 
 /// Free cells of one slab, side by side. Their *allocated* bits are set in advance, and the
 /// collector marks those that are left so that sweeping spares them.
@@ -117,6 +119,15 @@ fn reserve(heap: &Heap, slab: Block, from: usize, stage: Stage) -> Option<Range<
         slab.cells_in(MAX_RUN),
     )?;
     let cells = slab.cell(numbers.start).start..slab.cell(numbers.end).start;
+    // In a slab that has survivors, runs are short and scattered, and the processor cannot guess the next.
+    if let Some(next) = bits::first_stretch(
+        numbers.end..slab.cells(),
+        free,
+        slab.cells_in(FETCHED).max(1),
+    ) {
+        let start = slab.cell(next.start).start;
+        arch::prefetch_range(start..slab.cell(next.end).start.min(start + FETCHED));
+    }
     // First of all, since a marker may read a cell as soon as one of its bits is set.
     if slab.kind != Kind::Atomic {
         // SAFETY: the cells are free, in a slab that is this thread's.

@@ -2,6 +2,7 @@
 
 use std::arch::{asm, naked_asm};
 use std::hint::black_box;
+use std::ops::Range;
 
 /// Bytes in a machine word.
 pub const WORD: usize = size_of::<usize>();
@@ -67,6 +68,13 @@ pub unsafe fn load_word(address: usize) -> usize {
 pub fn prefetch(address: usize) {
     // SAFETY: a prefetch never faults and changes nothing that a program can see.
     unsafe { asm!("prefetcht1 [{}]", in(reg) address, options(nomem, nostack, preserves_flags)) }
+}
+
+/// Does [`prefetch`] for each line of `range`.
+#[inline(always)]
+pub fn prefetch_range(range: Range<usize>) {
+    (range.start / CACHE_LINE..range.end.div_ceil(CACHE_LINE))
+        .for_each(|line| prefetch(line * CACHE_LINE));
 }
 
 /// Makes the compiler believe that unknown code has kept `place`'s address, so that it leaves the
