@@ -64,6 +64,7 @@ pub(super) fn run(
     own_frame: Option<usize>,
 ) {
     collector.prepare(runtime);
+    collector.choose_page_size(runtime, mode);
     let attempt = |collector: &mut Collector, mode| {
         let mut cycle = Cycle::new(runtime, collector, mode, own_frame);
         let result = if mode == Mode::Stopped {
@@ -288,6 +289,7 @@ impl<'a> Cycle<'a> {
         claims.suspend();
         self.survey.scanned = work.scanned();
         self.survey.owned_scanned = work.marked(Kind::OwnedScanned);
+        self.survey.droppable = work.marked(Kind::Droppable);
         self.survey.atomic = work.marked(Kind::Atomic);
     }
 

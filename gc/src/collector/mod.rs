@@ -53,6 +53,7 @@ pub struct Collector {
     last_resume: Option<Instant>,
     /// Whether the last collection was abandoned.
     has_stale_marks: bool,
+    uses_huge_pages: bool,
 }
 
 impl Collector {
@@ -68,6 +69,7 @@ impl Collector {
             claim_stack,
             last_resume: None,
             has_stale_marks: false,
+            uses_huge_pages: false,
         }
     }
 
@@ -82,6 +84,17 @@ impl Collector {
         });
         // If this fails, a stop that needs the list will say so.
         let _ = self.threads.open();
+    }
+
+    /// Huge pages are faster, but the first touch of one can stall a thread for milliseconds, and write
+    /// tracking splits them anyway.
+    fn choose_page_size(&mut self, runtime: &Runtime, mode: Mode) {
+        const HUGE_FAULT: Duration = Duration::from_millis(5);
+        let huge = mode == Mode::Stopped
+            && settings::pause_target().is_none_or(|target| target > HUGE_FAULT);
+        if std::mem::replace(&mut self.uses_huge_pages, huge) != huge {
+            runtime.heap.prefer_huge_pages(huge);
+        }
     }
 
     /// For a forked child, whose inherited descriptors describe its parent.

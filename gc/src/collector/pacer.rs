@@ -39,6 +39,8 @@ pub(super) struct Survey {
     pub scanned: usize,
     /// The owned part of that.
     pub owned_scanned: usize,
+    /// The part of it that has destructors.
+    pub droppable: usize,
     /// Reachable, collected and not scanned.
     pub atomic: usize,
     /// Marked only for the sake of destructors.
@@ -148,11 +150,11 @@ impl Pacer {
         self.allocated.fetch_sub(survey.allocated, Relaxed);
         runtime.heap.owned.reset_growth();
 
-        // Marking an atomic object costs about as much as scanning a pointer to it.
         let work = survey.scanned + DYING_COST * survey.dying;
+        let if_all_die = (DYING_COST - 1) * survey.droppable;
         let growth = work.saturating_sub(self.last_work.swap(work, Relaxed));
         self.next_work
-            .store(work + (2 * growth).min(budget), Relaxed);
+            .store(work + (2 * growth).min(budget) + if_all_die, Relaxed);
         if work >= MIN_BUDGET / 4 {
             // A slow collection may only have lost its processor, so bad news counts for less.
             let (old, new) = (

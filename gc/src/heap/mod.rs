@@ -20,7 +20,7 @@ pub use tables::{Cell, Stage, Tables};
 
 use std::ops::Range;
 
-use crate::os::memory::{Reservation, overlap};
+use crate::os::memory::{self, Reservation, overlap};
 use crate::sync::{ForkLock, Lock};
 use owned::{OwnedBytes, Pool};
 use space::Space;
@@ -112,6 +112,15 @@ impl Heap {
             };
             (!part.is_empty()).then_some((block, part))
         })
+    }
+
+    /// Says whether the heap should grow into huge pages from now on.
+    pub fn prefer_huge_pages(&self, preferred: bool) {
+        /// A small program should not pay for whole huge pages, so they start this far into the heap.
+        const SMALL_HEAP: usize = 8 << 20;
+        let reserved = self.tables.reserved();
+        memory::prefer_huge_pages(reserved.start + SMALL_HEAP..reserved.end, preferred);
+        self.tables.prefer_huge_pages(preferred);
     }
 
     /// Sweeps all that is unswept.

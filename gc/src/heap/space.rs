@@ -16,8 +16,6 @@ use crate::os::memory::{self, at};
 
 /// The heap grows by a multiple of this.
 const GROWTH: usize = 1 << 20;
-/// A small program should not pay for whole huge pages, so they start this far into the heap.
-const SMALL_HEAP: usize = 8 << 20;
 /// How many blocks one allocation sweeps at most, besides those that make up for its own size.
 const SWEEP_EFFORT: usize = 256;
 /// How many it sweeps before it looks again for room.
@@ -87,8 +85,6 @@ pub struct Space {
 
 impl Space {
     pub(super) fn new(tables: &'static Tables) -> Self {
-        let reserved = tables.reserved();
-        memory::prefer_huge_pages(reserved.start + SMALL_HEAP..reserved.end);
         Self {
             tables,
             blocks: Blocks::new(Arena(tables)),

@@ -141,19 +141,12 @@ impl Tables {
     /// Lays out a heap of `bytes`, and its tables, in `reservation`.
     pub fn new(reservation: &mut Reservation, bytes: usize) -> Self {
         let base = reservation.take(bytes, HUGE_PAGE).start;
-        let groups: &[Group] = reservation.table(bytes / GROUP_STRIDE);
-        // Marking a large heap jumps all over this table. A small one stays within its first part.
-        memory::prefer_huge_pages(memory::addresses_of(
-            groups
-                .get(HUGE_PAGE / size_of::<Group>()..)
-                .unwrap_or_default(),
-        ));
         Self {
             base,
             extent: AtomicUsize::new(base),
             era: AtomicUsize::new(1 << 2),
             shapes: reservation.table(bytes / GRANULE),
-            groups,
+            groups: reservation.table(bytes / GROUP_STRIDE),
             notes: reservation.table(bytes / GROUP_STRIDE),
             starts: Kind::ALL.map(|_| Bitmap::new(reservation, bytes / MAX_CELL)),
             records: Records::new(reservation, base..base + bytes),
@@ -161,6 +154,12 @@ impl Tables {
             false_pointers: FalsePointers::new(reservation, base..base + bytes),
             claims_broken: AtomicBool::new(false),
         }
+    }
+
+    /// Marking a large heap jumps all over the groups. A small heap stays within their first part.
+    pub(super) fn prefer_huge_pages(&self, preferred: bool) {
+        let table = memory::addresses_of(self.groups);
+        memory::prefer_huge_pages(table.start + HUGE_PAGE..table.end, preferred);
     }
 
     /// Every address that the heap may ever use.

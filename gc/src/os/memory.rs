@@ -99,9 +99,16 @@ pub fn pages_within(range: &Range<usize>) -> Range<usize> {
     range.start.next_multiple_of(PAGE)..range.end & !(PAGE - 1)
 }
 
-/// Asks for huge pages under `range`, which saves page faults and TLB misses.
-pub fn prefer_huge_pages(range: Range<usize>) {
-    advise(range, libc::MADV_HUGEPAGE);
+/// Asks for huge pages under `range`, which saves page faults and TLB misses, or for none.
+pub fn prefer_huge_pages(range: Range<usize>, preferred: bool) {
+    advise(
+        range,
+        if preferred {
+            libc::MADV_HUGEPAGE
+        } else {
+            libc::MADV_NOHUGEPAGE
+        },
+    );
 }
 
 /// Gives the whole pages in `range` back to the OS. If it returns true they now read as zero;
