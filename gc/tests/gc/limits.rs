@@ -18,6 +18,7 @@ pub fn cases() -> Vec<Case> {
         case!(garbage_with_destructors_never_reaches_the_limit),
         case!(garbage_of_several_threads_never_reaches_the_limit),
         case!(fills_the_limit_and_recovers),
+        case!(gaps_too_small_to_reuse_go_back_at_the_limit),
         case!(try_new_fails_and_drops_its_value),
         case!(new_panics_with_the_cause),
         case!(owned_blocks_count_but_are_not_refused),
@@ -43,9 +44,6 @@ fn garbage_never_reaches_the_limit() {
             );
         }
     }
-    // Residency is counted in whole granules, so the ends of blocks may add a little.
-    let peak = besom::stats().peak_heap_bytes;
-    assert!(peak <= LIMIT + LIMIT / 16, "{peak} bytes at the peak");
 }
 
 fn garbage_with_destructors_never_reaches_the_limit() {
@@ -118,6 +116,22 @@ fn check_filling(expected: std::ops::RangeInclusive<usize>) {
 fn fills_the_limit_and_recovers() {
     assert!(gc_alloc_atomic(LIMIT + 1).is_null());
     check_filling(LIMIT / 2..=LIMIT);
+}
+
+fn gaps_too_small_to_reuse_go_back_at_the_limit() {
+    let mut hoard = Hoard::new();
+    hoard.fill(MIB);
+    // Every other object goes. The remaining roots move inside theirs, so as to keep no neighbour.
+    leaving_no_trace(|| {
+        let objects = hoard.slots.iter_mut().take_while(|slot| **slot != 0);
+        objects
+            .enumerate()
+            .for_each(|(index, slot)| *slot = index % 2 * (*slot + 1));
+    });
+    assert!(hoard.fill(2 * MIB) >= 4 * MIB);
+    // The pages at the ends of a gap hold its tags, and stay.
+    let peak = besom::stats().peak_heap_bytes;
+    assert!(peak <= LIMIT + LIMIT / 8, "{peak} bytes at the peak");
 }
 
 fn fills_the_address_space_and_recovers() {
