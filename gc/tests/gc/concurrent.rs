@@ -223,5 +223,7 @@ fn heap_stays_bounded_on_one_core() {
     Table::new(LIVE).run(8);
     assert_marked_concurrently(0);
     let stats = stats();
-    assert!(stats.peak_heap_bytes < 5 * LIVE, "{stats:?}");
+    // As much again may die during a cycle, a small heap's budget is more than its live size, and
+    // the program may overshoot that before it is made to wait.
+    assert!(stats.peak_heap_bytes < 8 * LIVE, "{stats:?}");
 }
