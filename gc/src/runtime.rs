@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use crate::collector::{Background, Claims, Collector, Pacer, Work, World};
+use crate::collector::{Background, Claims, Collector, Pacer, Work, World, Written};
 use crate::debug::checks;
 use crate::heap::Heap;
 use crate::history::History;
@@ -37,6 +37,8 @@ pub struct Runtime {
     pub work: Work,
     /// Which owned cells belong to dying objects.
     pub claims: Claims,
+    /// Which pages the program has written.
+    pub written: Written,
     /// When to collect.
     pub pacer: Pacer,
     /// The thread that collects concurrently and gives memory back.
@@ -65,6 +67,7 @@ fn create() -> &'static Runtime {
         world: World::new(&mut space),
         work: Work::new(&mut space, heap_bytes),
         claims: Claims::new(&mut space, heap_bytes),
+        written: Written::new(),
         pacer: Pacer::new(),
         background: Background::default(),
         history: History::new(),
@@ -138,6 +141,7 @@ extern "C" fn after_fork_in_child() {
     runtime.work.forget_other_threads();
     runtime.caches.keep_only_own();
     runtime.world.forget_other_threads();
+    runtime.written.forget_parent();
     runtime.background.forget();
     runtime.pacer.end_race();
     runtime.collector.join().forget_parent();

@@ -8,10 +8,8 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
 use super::cycle::{Cycle, Failure};
-use super::job::Job;
 use super::roots::Roots;
 use crate::heap::Kind;
-use crate::os::tracker::Tracker;
 use crate::settings;
 use crate::stats::Phase;
 
@@ -33,39 +31,32 @@ fn allowance() -> Duration {
 
 impl Cycle<'_> {
     pub(super) fn concurrently(&mut self) -> Result<(), Failure> {
-        let tracker = match self.collector.tracker.take().filter(Tracker::is_usable) {
-            Some(tracker) => tracker,
-            None => {
-                Tracker::open(self.runtime.heap.tables.reserved()).map_err(Failure::Tracking)?
-            }
-        };
         self.runtime.pacer.start_race(&self.runtime.heap);
-        let result = self.mark_concurrently(&tracker).map(|()| {
+        let result = self.mark_concurrently().map(|()| {
             self.runtime.pacer.brake(false);
             self.probe(Probe::Judged);
             self.bury_the_dead();
             self.end();
         });
-        tracker.unprotect(self.runtime.heap.tables.grown());
-        self.collector.tracker = Some(tracker);
+        self.runtime.written.unprotect(self.runtime);
         result
     }
 
-    fn mark_concurrently(&mut self, tracker: &Tracker) -> Result<(), Failure> {
+    fn mark_concurrently(&mut self) -> Result<(), Failure> {
         let (heap, claims) = (&self.runtime.heap, &self.runtime.claims);
         self.begin();
-        self.probe(Probe::Begun);
-        self.timed(Phase::Track, |_| {
-            tracker.take_written(heap.tables.grown(), |_| {})
+        self.timed(Phase::Track, |cycle| {
+            cycle.runtime.written.protect(cycle.runtime)
         })
         .map_err(Failure::Tracking)?;
+        self.probe(Probe::Begun);
         self.stop(|cycle, roots| {
             cycle.forget_abandoned_marks();
             cycle.mark_roots(roots)
         })?;
         self.mark(None);
         self.probe(Probe::Marked);
-        let is_judged = self.converge(tracker, |cycle, roots| {
+        let is_judged = self.converge(|cycle, roots| {
             cycle.turn_black();
             cycle
                 .orphans_are_few()
@@ -76,7 +67,7 @@ impl Cycle<'_> {
             self.runtime.pacer.brake(false);
             self.adopt_orphans(true);
             self.probe(Probe::Staked);
-            let is_judged = self.converge(tracker, |cycle, roots| {
+            let is_judged = self.converge(|cycle, roots| {
                 if !heap.tables.claims_broken.load(SeqCst) {
                     cycle.judge(roots);
                 } else if staking == STAKINGS {
@@ -112,22 +103,21 @@ impl Cycle<'_> {
     /// Marks until a short stop finds nothing new, and calls `then` in that stop.
     fn converge<R>(
         &mut self,
-        tracker: &Tracker,
         mut then: impl FnMut(&mut Self, &Roots<'_>) -> R,
     ) -> Result<R, Failure> {
         let mut overruns = 0;
         loop {
             if overruns < PATIENT_STOPS {
-                self.catch_up(tracker)?;
+                self.catch_up()?;
             }
             let allowance = allowance() * (1 + overruns.saturating_sub(SHORT_STOPS));
             self.gap = self::allowance() / 8;
             let outcome = self.stop(|cycle, roots| {
                 let start = Instant::now();
-                cycle.queue_written_pages(tracker)?;
+                cycle.queue_written_pages(cycle.crew)?;
                 cycle.mark_roots(roots)?;
                 // Those two cannot be cut short, and may have used up the allowance.
-                let deadline = (start + allowance).max(Instant::now() + allowance / 4);
+                let deadline = (start + allowance).max(Instant::now() + allowance / 3);
                 Ok(cycle.mark(Some(deadline)).then(|| then(cycle, roots)))
             })?;
             match outcome {
@@ -139,10 +129,10 @@ impl Cycle<'_> {
     }
 
     /// Scans the written pages, while the program writes more, until few are left or no fewer.
-    fn catch_up(&mut self, tracker: &Tracker) -> Result<(), Failure> {
+    fn catch_up(&mut self) -> Result<(), Failure> {
         let mut last_round = Duration::MAX;
         loop {
-            self.queue_written_pages(tracker)?;
+            self.queue_written_pages(0)?;
             let start = Instant::now();
             self.mark(None);
             let round = start.elapsed();
@@ -163,12 +153,11 @@ impl Cycle<'_> {
 
     /// A marker scans a cell before it marks it, and a written page's unmarked cells are passed over.
     /// So this is only called between bouts of marking, when no cell is in that state.
-    fn queue_written_pages(&mut self, tracker: &Tracker) -> Result<(), Failure> {
-        let grown = self.runtime.heap.tables.grown();
-        let queue = |cycle: &mut Self| {
-            tracker.take_written(grown, |pages| cycle.driver.marker.push(Job::pages(pages)))
-        };
-        self.timed(Phase::Track, queue).map_err(Failure::Tracking)
+    fn queue_written_pages(&mut self, helpers: usize) -> Result<(), Failure> {
+        self.timed(Phase::Track, |cycle| {
+            cycle.runtime.written.take(cycle.runtime, helpers)
+        })
+        .map_err(Failure::Tracking)
     }
 
     /// Lets a test act as the program at this point.

@@ -49,6 +49,7 @@ fn serve() {
     let calls = &runtime.work.crew.calls;
     loop {
         let seen = calls.load(SeqCst);
+        runtime.written.help(runtime);
         work::help(runtime, None);
         futex::wait(calls, seen, None);
     }

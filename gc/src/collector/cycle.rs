@@ -96,7 +96,9 @@ pub(super) struct Cycle<'a> {
     pub(super) runtime: &'a Runtime,
     pub(super) collector: &'a mut Collector,
     pub(super) driver: Seated<'a>,
-    /// How many of the crew to call on.
+    /// How many of the crew have a processor while the world is stopped.
+    pub(super) crew: usize,
+    /// How many of them to call on for marking.
     helpers: usize,
     own_frame: Option<usize>,
     is_audited: bool,
@@ -114,17 +116,21 @@ impl<'a> Cycle<'a> {
         own_frame: Option<usize>,
     ) -> Self {
         let report = Collection::begin(mode == Mode::Concurrent);
-        let markers = match mode {
-            _ if runtime.pacer.expected_work(&runtime.heap) < PARALLEL_BYTES => 1,
-            Mode::Stopped => limits::processors(),
-            // The other half are the program's.
-            Mode::Concurrent => limits::processors().div_ceil(2),
+        let is_large = runtime.pacer.expected_work(&runtime.heap) >= PARALLEL_BYTES;
+        let processors = if is_large { limits::processors() } else { 1 };
+        let crew = runtime.work.crew.hire(runtime, processors - 1);
+        // While the program runs, half the processors are left to it.
+        let helpers = if mode == Mode::Stopped {
+            crew
+        } else {
+            crew.min(processors.div_ceil(2) - 1)
         };
         Self {
             runtime,
             collector,
             driver: Seated::new(runtime).expect("guests leave when a collection ends"),
-            helpers: runtime.work.crew.hire(runtime, markers - 1),
+            crew,
+            helpers,
             own_frame,
             is_audited: settings::stress().is_some(),
             gap: MIN_GAP,

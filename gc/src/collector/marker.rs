@@ -224,7 +224,7 @@ impl<'a> Marker<'a> {
 
     /// Considers each word of a range of the heap.
     #[inline(never)]
-    pub(super) fn scan(&mut self, range: Range<usize>) {
+    fn scan(&mut self, range: Range<usize>) {
         self.effort += JOB_EFFORT + range.len();
         // SAFETY: the heap is always mapped.
         unsafe { words_in(range) }.for_each(|word| self.consider(word));

@@ -19,6 +19,7 @@ mod roots;
 mod weak;
 mod work;
 mod world;
+mod written;
 
 pub use background::Background;
 pub use claims::Claims;
@@ -29,6 +30,7 @@ pub use roots::{Origin, Roots};
 pub use weak::Ephemeron;
 pub use work::Work;
 pub use world::World;
+pub use written::Written;
 
 use std::path::Path;
 use std::sync::Once;
@@ -36,7 +38,7 @@ use std::time::{Duration, Instant};
 
 use crate::os::memory::Reservation;
 use crate::os::tasks::ThreadList;
-use crate::os::tracker::{Fallback, Tracker};
+use crate::os::tracker::Fallback;
 use crate::os::{arch, futex, limits, thread};
 use crate::runtime::Runtime;
 use crate::settings;
@@ -47,7 +49,6 @@ use pacer::Lead;
 /// What belongs to whichever thread is collecting.
 pub struct Collector {
     threads: ThreadList,
-    tracker: Option<Tracker>,
     claim_stack: Stack,
     /// When stopped threads were last let go.
     last_resume: Option<Instant>,
@@ -65,7 +66,6 @@ impl Collector {
         let _ = threads.open();
         Self {
             threads,
-            tracker: None,
             claim_stack,
             last_resume: None,
             has_stale_marks: false,
@@ -99,7 +99,7 @@ impl Collector {
 
     /// For a forked child, whose inherited descriptors describe its parent.
     pub fn forget_parent(&mut self) {
-        (self.threads, self.tracker) = Default::default();
+        self.threads = ThreadList::default();
     }
 }
 
@@ -186,7 +186,7 @@ fn give_slice(runtime: &Runtime) {
         if work::help(runtime, Some(Instant::now() + slice)) {
             arch::scrub_stack();
         } else {
-            futex::nap(slice / 2);
+            futex::nap(slice);
         }
     });
 }

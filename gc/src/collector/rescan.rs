@@ -4,8 +4,8 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
 use super::job::Job;
-use super::marker::Marker;
-use crate::heap::{Block, GROUP_CELLS, Kind, bits};
+use super::marker::{Marker, words_in};
+use crate::heap::{Block, Cell, GROUP_CELLS, Kind, bits};
 use crate::os::memory::{PAGE, overlap};
 
 /// How many pages a marker takes for itself at a time.
@@ -29,6 +29,21 @@ impl Marker<'_> {
         }
     }
 
+    /// Most of these words were followed before, so it pays to look at the marks before pushing them.
+    fn scan_again(&mut self, range: Range<usize>) {
+        self.effort += range.len();
+        // SAFETY: the heap is always mapped.
+        for word in unsafe { words_in(range) } {
+            if !self
+                .tables
+                .slab_at(word)
+                .is_some_and(|slab| self.tables.is_marked(Cell::at(slab, word)))
+            {
+                self.consider(word);
+            }
+        }
+    }
+
     fn rescan(&mut self, block: Block, part: Range<usize>) {
         let (tables, numbers) = (self.tables, block.cells_touching(&part));
         if block.kind == Kind::Weak {
@@ -46,7 +61,7 @@ impl Marker<'_> {
             group.marked.load(Acquire) & group.allocated.load(Acquire)
         });
         while let Some(marked) = bits::first_stretch(rest.clone(), marks, GROUP_CELLS) {
-            self.scan(overlap(
+            self.scan_again(overlap(
                 &(block.cell(marked.start).start..block.cell(marked.end).start),
                 &part,
             ));
