@@ -174,8 +174,8 @@ impl Args {
         roles.extend(peers.map(|&peer| Role::Peer(peer)));
         let threads = usize::from(self.threads);
         roles.push(Role::Noise(threads));
-        if threads >= machine::cores() {
-            // A marker then has no core of its own, and the scheduler takes one from the program.
+        if threads + 1 >= machine::cores() {
+            // With a marker at work no core is idle, so whatever else runs takes one from the program.
             roles.push(Role::Noise(threads + 1));
         }
         roles

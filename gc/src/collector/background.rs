@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicU32};
 use std::time::{Duration, Instant};
 
 use super::cycle::{self, Mode};
-use crate::os::futex;
+use crate::os::{futex, thread};
 use crate::runtime::{self, Runtime};
 
 /// A busy program soon needs its free memory again, so it is left alone for this long.
@@ -74,6 +74,7 @@ impl Background {
 
 fn serve() {
     let runtime = runtime::get();
+    thread::never_preempt();
     runtime.world.exempt_caller();
     let (background, mut tidy_at) = (&runtime.background, None);
     loop {

@@ -225,6 +225,10 @@ impl<'a> Cycle<'a> {
                 duration: end - start,
             });
             runtime.history.record_pause(end - start);
+            if self.own_frame.is_none() {
+                // A thread that has been woken on this processor should not wait for the next tick.
+                std::thread::yield_now();
+            }
             match outcome {
                 Ok(result) => return result,
                 Err(StopError::Silent(_)) if patience < LAST_PATIENCE => patience *= 2,

@@ -86,7 +86,7 @@ impl Pacer {
             allocated: AtomicUsize::new(0),
             budget: AtomicUsize::new(MIN_BUDGET),
             last_work: AtomicUsize::new(0),
-            next_work: AtomicUsize::new(MIN_BUDGET / 2),
+            next_work: AtomicUsize::new(MIN_BUDGET),
             picos_per_byte: AtomicUsize::new(FIRST_PICOS_PER_BYTE),
             ceiling: AtomicUsize::new(usize::MAX),
             is_racing: AtomicBool::new(false),
@@ -123,8 +123,9 @@ impl Pacer {
     /// How a collection should mark now.
     pub(super) fn mode(&self, runtime: &Runtime) -> Mode {
         let nanos = self.expected_work(&runtime.heap) / 1000 * self.picos_per_byte.load(Relaxed);
+        // The prediction is rough, so it has to fit with room to spare.
         let fits = settings::pause_target()
-            .is_none_or(|target| OVERHEAD + Duration::from_nanos(nanos as u64) <= target);
+            .is_none_or(|target| OVERHEAD + Duration::from_nanos(nanos as u64) <= target / 3 * 2);
         if fits || runtime.history.has_fallen_back() {
             Mode::Stopped
         } else {
@@ -201,6 +202,12 @@ impl Pacer {
         self.brake(false);
     }
 
+    /// See [`Self::brake`].
+    #[inline]
+    pub fn is_braking(&self) -> bool {
+        self.is_braking.load(Relaxed)
+    }
+
     /// While the brake is on, every safepoint costs a slice. Returns whether it was on.
     pub(super) fn brake(&self, on: bool) -> bool {
         self.is_braking.swap(on, Relaxed)
@@ -218,7 +225,7 @@ impl Pacer {
             Lead::None
         } else if used > 2 * runway + 8 * MIN_BUDGET {
             Lead::TooFar
-        } else if self.is_braking.load(Relaxed) || used > percent(runway, 20 + progress) {
+        } else if self.is_braking() || used > percent(runway, 20 + progress) {
             Lead::Some
         } else {
             Lead::None

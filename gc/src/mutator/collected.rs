@@ -5,6 +5,7 @@ use std::num::NonZeroUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::cache::Cache;
+use super::run::MAX_RUN;
 use super::{destructors, safepoint};
 use crate::heap::{Class, Kind};
 use crate::runtime::{self, Runtime};
@@ -54,7 +55,13 @@ fn take(runtime: &Runtime, cache: &Cache, kind: Kind, layout: Layout) -> Option<
     };
     let (run, reopen) = (cache.run(kind, class), settings::stress().is_none());
     run.take_slowly(class.size(), reopen).or_else(|| {
-        charge(run.refill(&runtime.heap, kind, class, runtime.limit())?);
+        charge(run.refill(
+            &runtime.heap,
+            kind,
+            class,
+            safepoint::interval(runtime).min(MAX_RUN),
+            runtime.limit(),
+        )?);
         run.take_slowly(class.size(), reopen)
     })
 }

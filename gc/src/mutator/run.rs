@@ -9,7 +9,7 @@ use crate::os::{arch, memory};
 use crate::sync::Critical;
 
 /// A run is cleared in one go, and this much is still in the nearest cache when it is used.
-const MAX_RUN: usize = 8 << 10;
+pub(super) const MAX_RUN: usize = 8 << 10;
 /// How much of the next run is fetched when one is taken.
 const FETCHED: usize = 1 << 10;
 
@@ -79,13 +79,15 @@ impl Run {
         self.end.store(cells.end, Release);
     }
 
-    /// Moves on to the next free cells, in this slab or another, and returns their size in bytes.
+    /// Moves on to the next free cells, in this slab or another, and returns their size: at most
+    /// `longest` bytes, or one cell.
     /// Returns `None` rather than take the heap past `limit`.
     pub(super) fn refill(
         &self,
         heap: &Heap,
         kind: Kind,
         class: Class,
+        longest: usize,
         limit: usize,
     ) -> Option<usize> {
         // The stage cannot turn black in here, since that needs every thread to stop.
@@ -96,7 +98,7 @@ impl Run {
             let (era, end) = (heap.tables.era(), self.end.load(Relaxed));
             if era.epoch == self.epoch.load(Relaxed) {
                 let slab = Block::slab(end & !(GRANULE - 1), kind, class);
-                if let Some(cells) = reserve(heap, slab, end, era.stage) {
+                if let Some(cells) = reserve(heap, slab, end, longest, era.stage) {
                     self.set(cells.clone());
                     return Some(cells.len());
                 }
@@ -110,13 +112,19 @@ impl Run {
 }
 
 /// Allocates the first free cells of `slab` at or after `from`.
-fn reserve(heap: &Heap, slab: Block, from: usize, stage: Stage) -> Option<Range<usize>> {
+fn reserve(
+    heap: &Heap,
+    slab: Block,
+    from: usize,
+    longest: usize,
+    stage: Stage,
+) -> Option<Range<usize>> {
     let groups = heap.tables.groups(slab);
     let free = |group: usize| !groups[group].allocated.load(Relaxed);
     let numbers = bits::first_stretch(
         slab.index_of(from)..slab.cells(),
         free,
-        slab.cells_in(MAX_RUN),
+        slab.cells_in(longest).max(1),
     )?;
     let cells = slab.cell(numbers.start).start..slab.cell(numbers.end).start;
     // In a slab that has survivors, runs are short and scattered, and the processor cannot guess the next.

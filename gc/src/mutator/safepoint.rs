@@ -11,25 +11,27 @@ use super::destructors;
 use crate::runtime::Runtime;
 use crate::{collector, settings};
 
-/// A thread passes a safepoint each time it has allocated this much.
-const INTERVAL: usize = 32 << 10;
-/// And this much while a concurrent collection may need to slow it down.
-const HURRIED_INTERVAL: usize = 4 << 10;
-
 thread_local! {
     /// How many guards are holding destructors and callbacks off.
     static DEFERRALS: Cell<usize> = const { Cell::new(0) };
 }
 
+/// How many bytes a thread allocates between safepoints: fewer when it may have to be slowed down.
+#[inline]
+pub(super) fn interval(runtime: &Runtime) -> usize {
+    match (runtime.pacer.is_racing(), runtime.pacer.is_braking()) {
+        (false, _) => 32 << 10,
+        (true, false) => 8 << 10,
+        (true, true) => 2 << 10,
+    }
+}
+
 /// Passes a safepoint if one is due.
 #[inline]
 pub(super) fn poll(runtime: &'static Runtime, cache: &Cache) {
-    let interval = if runtime.pacer.is_racing() {
-        HURRIED_INTERVAL
-    } else {
-        INTERVAL
-    };
-    if cache.debt.get() >= interval || cache.attention.load(Relaxed) || settings::stress().is_some()
+    if cache.debt.get() >= interval(runtime)
+        || cache.attention.load(Relaxed)
+        || settings::stress().is_some()
     {
         pass(runtime, cache);
     }

@@ -213,3 +213,15 @@ pub fn spawn(name: &CStr, body: fn()) -> bool {
     }
     started
 }
+
+/// Keeps the calling thread from taking the processor of the thread that wakes it. Its share of the
+/// time stays the same.
+pub fn never_preempt() {
+    let no_priority = libc::sched_param { sched_priority: 0 };
+    // SAFETY: the parameter outlives the call.
+    unsafe {
+        if libc::sched_getscheduler(0) == libc::SCHED_OTHER {
+            libc::sched_setscheduler(0, libc::SCHED_BATCH, &no_priority);
+        }
+    }
+}
