@@ -17,7 +17,7 @@ use crate::settings;
 use crate::stats::{Collection, Pause, Phase};
 
 /// A heap with less than this to scan is marked before a second thread could be of use.
-const PARALLEL_BYTES: usize = 4 << 20;
+const PARALLEL_BYTES: usize = 6 << 20;
 /// With less than this resident, there is too little to give back to start a thread for it.
 const TIDY_BYTES: usize = 32 << 20;
 /// How long the first try at a stop waits for a thread. Each further try waits twice as long.
