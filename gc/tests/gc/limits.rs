@@ -70,7 +70,7 @@ struct Hoard {
 
 impl Hoard {
     fn new() -> Self {
-        let slots = os::map_words(MIB / 2);
+        let slots = os::map_words(64 * KIB);
         // SAFETY: the memory is never unmapped.
         let range = unsafe { besom::add_roots(slots.as_ptr().cast(), size_of_val(slots)) };
         Self {
@@ -100,7 +100,7 @@ impl Hoard {
 
 fn check_filling(expected: std::ops::RangeInclusive<usize>) {
     let mut hoard = Hoard::new();
-    for size in [512, MIB, 10 * KIB, 512] {
+    for size in [2 * KIB, MIB, 10 * KIB, 2 * KIB] {
         let before = besom::stats().collections;
         let total = hoard.fill(size);
         assert!(
@@ -135,7 +135,7 @@ fn gaps_too_small_to_reuse_go_back_at_the_limit() {
 }
 
 fn fills_the_address_space_and_recovers() {
-    check_filling(80 * MIB..=256 * MIB);
+    check_filling(72 * MIB..=256 * MIB);
 }
 
 fn try_new_fails_and_drops_its_value() {

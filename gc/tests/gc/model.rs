@@ -15,11 +15,13 @@ use besom::{Gc, Weak, WeakMap};
 use fastrand::Rng;
 
 use crate::harness::Case;
-use crate::support::{Tally, across_collections, collect};
+use crate::support::{Tally, collect};
 
 const THREADS: u64 = 3;
-/// How many collections, and how many walks of the graph, each seed runs for at least.
-const COLLECTIONS: u64 = 60;
+/// Further seeds are run until there have been this many collections.
+const COLLECTIONS: u64 = 150;
+/// The graph keeps growing, so each seed gets a fixed number of steps.
+const WALKS: usize = 40;
 const STEPS_BETWEEN_WALKS: usize = 200;
 const SLOTS: usize = 24;
 
@@ -247,10 +249,10 @@ fn work(seed: u64, exchange: &Exchange) {
         noted: HashSet::new(),
         exchange,
     };
-    across_collections(COLLECTIONS, || {
+    for _ in 0..WALKS {
         (0..STEPS_BETWEEN_WALKS).for_each(|_| worker.step());
         worker.check_reachable();
-    });
+    }
     besom::verify().unwrap();
 }
 
@@ -275,7 +277,7 @@ fn random_graphs() {
             left < (MADE.get() - made) / 2,
             "{left} nodes were not dropped"
         );
-        if Instant::now() >= deadline {
+        if besom::stats().collections >= COLLECTIONS && Instant::now() >= deadline {
             break;
         }
     }
