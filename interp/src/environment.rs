@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use crate::error::{Category, Error, Result};
 use crate::expand::Binding;
-use crate::value::{Handle, Value};
+use crate::value::{Handle, Value, WeakValue};
 use crate::{compile, library};
 
 /// A top-level variable.
@@ -101,6 +101,8 @@ impl Global {
 #[derive(Default)]
 pub struct Environment {
     bindings: RefCell<FxHashMap<Value, Binding>>,
+    /// The variables that code mentions but nothing has defined. They go when that code does.
+    mentioned: RefCell<FxHashMap<Rc<str>, WeakValue>>,
     /// From `(import (prefix ...))`.
     prefixes: RefCell<Vec<Rc<str>>>,
     is_library: bool,
@@ -151,12 +153,27 @@ impl Environment {
             true => library::load(symbol, &name)?,
             false => self.import(symbol, &name)?,
         };
-        let binding = match known {
-            Some(binding) => binding,
-            None => Binding::Global(Global::new(symbol, Value::UNBOUND)?),
+        let Some(binding) = known else {
+            return self.mention(symbol, name).map(Binding::Global);
         };
         self.bind(symbol, binding.clone());
         Ok(binding)
+    }
+
+    fn mention(&self, symbol: Value, name: Rc<str>) -> Result<Handle<Global>> {
+        if let Some(global) = self.mentioned.borrow().get(&name).and_then(WeakValue::get) {
+            return global.expect();
+        }
+        let global = Global::new(symbol, Value::UNBOUND)?;
+        let entry = WeakValue::new(global.into())?;
+        let mut mentioned = self.mentioned.borrow_mut();
+        if mentioned.len() == mentioned.capacity() {
+            mentioned.retain(|_, entry| entry.get().is_some());
+            let survivors = mentioned.len();
+            mentioned.reserve(survivors);
+        }
+        mentioned.insert(name, entry);
+        Ok(global)
     }
 
     fn import(&self, symbol: Value, name: &str) -> Result<Option<Binding>> {
@@ -175,10 +192,10 @@ impl Environment {
 
     /// The variable that a definition of `symbol` sets. It replaces a keyword of that name.
     pub fn variable(&self, symbol: Value) -> Result<Handle<Global>> {
-        if let Binding::Global(global) = self.lookup(symbol)? {
-            return Ok(global);
-        }
-        let global = Global::new(symbol, Value::UNBOUND)?;
+        let global = match self.lookup(symbol)? {
+            Binding::Global(global) => global,
+            _ => Global::new(symbol, Value::UNBOUND)?,
+        };
         self.bind(symbol, Binding::Global(global));
         Ok(global)
     }

@@ -30,7 +30,7 @@ use scope::is_identifier;
 
 /// How deep code may nest. The expander and the compiler recurse over it.
 const MAX_NESTING: usize = 1000;
-/// How much macros may produce for one top-level form, in pairs and steps.
+/// How much work one top-level form may take, in pairs that are made or visited.
 const MAX_EXPANSION: usize = 4_000_000;
 
 /// A piece of code, with its place or else that of the code around it.
@@ -145,6 +145,8 @@ impl Expander {
                 span => Form { datum, span },
             });
         let parts: Vec<_> = parts.collect();
+        // Shared parts can make code far larger than the data that spell it.
+        self.spend(parts.len())?;
         if pairs.rest().as_pair().is_some() {
             return Err(list.error("code cannot be circular:"));
         }

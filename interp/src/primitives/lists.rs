@@ -3,7 +3,7 @@
 use super::{Primitive, fixed, natural, ok, optional, variadic};
 use crate::equal::{equal, eqv};
 use crate::error::{Error, Result};
-use crate::value::{ListBuilder, Tag, Value};
+use crate::value::{ListBuilder, Pair, Tag, Value, check_length};
 
 macro_rules! accessors {
     ($($name:literal)*) => { &[$(fixed($name, 1, |a| follow($name, a[0]))),*] };
@@ -92,7 +92,7 @@ fn follow(name: &str, start: Value) -> Result<Value> {
 }
 
 fn make_list(length: usize, fill: Value) -> Result<Value> {
-    crate::value::check_length(length)?;
+    check_length::<Pair>(length)?;
     (0..length).try_fold(Value::NIL, |rest, _| Value::cons(fill, rest))
 }
 

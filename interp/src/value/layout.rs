@@ -24,14 +24,17 @@ pub type Text = &'static [Cell<char>];
 pub type Bytes = &'static [Cell<u8>];
 
 const WORD: usize = size_of::<Value>();
-/// The most items in a vector, string or bytevector.
-const MAX_LENGTH: usize = u32::MAX as usize;
+/// The most memory that one vector, string, bytevector or `make-list` may ask for. The system
+/// tends to promise more than it has, and kills the process when it cannot deliver.
+const MAX_BYTES: usize = 4 << 30;
 
+/// Fails if `length` items of `T` would take too much.
 #[inline]
-pub fn check_length(length: usize) -> Result<()> {
-    if length > MAX_LENGTH {
+pub fn check_length<T>(length: usize) -> Result<()> {
+    let limit = MAX_BYTES / size_of::<T>();
+    if length > limit {
         return Err(Error::new(format!(
-            "the length {length} is above the limit of {MAX_LENGTH}"
+            "the length {length} is above the limit of {limit}"
         )));
     }
     Ok(())
@@ -126,7 +129,7 @@ impl Value {
     /// A sequence of `length` items of `T`, all zero.
     #[inline]
     fn sequence<T>(tag: Tag, length: usize) -> Result<Self> {
-        check_length(length)?;
+        check_length::<T>(length)?;
         let size = WORD + length * size_of::<T>();
         if tag == Tag::Vector {
             return Self::adopt(besom::gc_alloc(size), tag, Self::count(length));

@@ -123,6 +123,8 @@ fn endless_code_is_refused() {
         |template| format!("(define-syntax m (syntax-rules () ((_ x ...) {template}))) (m 1)");
     eval(&define("(m x ... x ...)")).assert_fails(1, &["expansion has not ended"]);
     eval(&define("(list (m))")).assert_fails(1, &["nested more than"]);
+    let doubling = (0..40).fold("1".to_owned(), |inner, n| format!("(+ #{n}={inner} #{n}#)"));
+    eval(&doubling).assert_fails(1, &["expansion has not ended"]);
     eval("#0=(list . #0#)").assert_fails(1, &["circular"]);
     eval("#0=(list #0#)").assert_fails(1, &["nested more than"]);
     let includes_itself = Sandbox::new()

@@ -85,7 +85,7 @@ fn symbols_and_code_go() {
     let program = "
         (define (fresh n) (string->symbol (string-append (make-string 500 #\\a) (number->string n))))
         (do ((n 0 (+ n 1))) ((= n 10000) n)
-          ((eval `(lambda (,(fresh n)) (car ',(list (make-vector 100) (fresh (- n)))))) 0))";
+          ((eval `(lambda (,(fresh n)) (if #f (,(fresh (+ n 0.5))) ',(list (make-vector 100) (fresh (- n)))))) 0))";
     assert_eq!(within("8M", program).output(), "10000");
 }
 

@@ -9,7 +9,7 @@ use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::support::run;
+use crate::support::{Sandbox, run};
 
 fn config(cases: u32) -> Config {
     Config {
@@ -180,7 +180,9 @@ proptest! {
 
     #[test]
     fn compiled_code_agrees_with_a_plain_evaluator(forms in vec(arithmetic_code(), 40)) {
-        let outcome = run(format!("{}\n(for-each compare '({}))", include_str!("evaluator.scm"), forms.join("\n")));
+        let program = format!("{}\n(for-each compare '({}))", include_str!("evaluator.scm"), forms.join("\n"));
+        // Each collection is followed by clearing the slots that the compiler calls dead.
+        let outcome = Sandbox::new().besom(&["--stress", "150"], program);
         prop_assert_eq!(outcome.output(), "");
     }
 
