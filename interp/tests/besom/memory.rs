@@ -69,15 +69,19 @@ fn dead_slots_between_frames_keep_nothing() {
         (define (litter) (let ((junk (list 0))) (set! boxes (cons (make-weak-box junk) boxes)) junk))
         (define (alive) (gc) (apply + (map (lambda (box) (if (weak-box-value box) 1 0)) boxes)))
         (define (same x) x)
-        (define (nest n) (litter) (same (if (= n 0) (alive) (nest (- n 1)))))
+        (define (nest n) (litter) (- (same (if (= n 0) (alive) (nest (- n 1)))) 0))
         (< (nest 100) 10)";
     assert_eq!(within("8M", program).output(), "#t");
 }
 
+/// There is room for a few, in case a stale word holds one, but not for one in each dead slot.
 #[test]
-fn a_dropped_vector_makes_room_for_the_next() {
-    let program = "(do ((i 0 (+ i 1))) ((= i 5) i) (vector-length (list->vector (list 1 2 (make-bytevector 20000000)))))";
-    assert_eq!(within("64M", program).output(), "5");
+fn dead_slots_do_not_make_memory_run_out() {
+    let program = "
+        (define (litter n) (if (> n 0) (- (litter (- n 1)) (bytevector-length (car (list (big))))) 0))
+        (define (big) (list 0 0 0 0 0 0 0 (make-bytevector 3000000)) (make-bytevector 1))
+        (litter 40)";
+    assert_eq!(within("16M", program).output(), "-40");
 }
 
 #[test]
