@@ -19,6 +19,24 @@ pub fn check(heap: &Heap, roots: &Roots<'_>) {
     if let Err(corruption) = heap.verify() {
         fail(format_args!("the heap is damaged: {corruption}"));
     }
+    for block in Kind::COLLECTED
+        .into_iter()
+        .flat_map(|kind| heap.blocks_of(kind))
+    {
+        for (group, notes) in heap
+            .tables
+            .groups(block)
+            .iter()
+            .zip(heap.tables.all_notes(block))
+        {
+            if notes.waiters.load(SeqCst) != 0 && group.unmarked() == 0 {
+                fail(format_args!(
+                    "a weak reference waits for a marked key in the block at {:#x}",
+                    block.start
+                ));
+            }
+        }
+    }
     // The stacks were found a moment ago, in the same stop.
     let _ = roots.for_each(|_, range| check_words(heap, range));
     for kind in [

@@ -116,8 +116,10 @@ impl Cycle<'_> {
                 let start = Instant::now();
                 cycle.queue_written_pages(cycle.crew)?;
                 cycle.mark_roots(roots)?;
-                // Those two cannot be cut short, and may have used up the allowance.
-                let deadline = (start + allowance).max(Instant::now() + allowance / 3);
+                // Those two cannot be cut short, and may have used up the allowance. A stop that then does
+                // next to no marking is wasted.
+                let deadline = (start + allowance)
+                    .max(Instant::now() + (allowance / 3).max(start.elapsed() / 4));
                 Ok(cycle.mark(Some(deadline)).then(|| then(cycle, roots)))
             })?;
             match outcome {

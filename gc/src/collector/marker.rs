@@ -76,14 +76,10 @@ impl<'a> Marker<'a> {
         for word in unsafe { words_in(range) }
             .filter(|word| word.wrapping_sub(reserved.start) <= reserved.len())
         {
-            self.consider(word);
-            if word % GRAIN == 0
-                && self
-                    .heap
-                    .cell_at(word - 1)
-                    .is_some_and(|cell| cell.block.kind.is_collected())
-            {
-                self.consider(word - 1);
+            self.reconsider(word);
+            let is_collected = |cell: Cell| cell.block.kind.is_collected();
+            if word % GRAIN == 0 && self.heap.cell_at(word - 1).is_some_and(is_collected) {
+                self.reconsider(word - 1);
             }
         }
     }
@@ -131,6 +127,18 @@ impl<'a> Marker<'a> {
     pub(super) fn consider(&mut self, word: usize) {
         if self.tables.reserved().contains(&word) {
             self.push(Job::visit(word));
+        }
+    }
+
+    /// As [`Self::consider`], for a word that has probably been followed before. Looking at the mark
+    /// first costs less than a job, and leaves a repeated stop nothing to do if nothing is new.
+    #[inline(always)]
+    pub(super) fn reconsider(&mut self, word: usize) {
+        let is_settled = |slab: Block| {
+            slab.kind == Kind::OwnedAtomic || self.tables.is_marked(Cell::at(slab, word))
+        };
+        if !self.tables.slab_at(word).is_some_and(is_settled) {
+            self.consider(word);
         }
     }
 

@@ -78,7 +78,6 @@ impl Collector {
     fn prepare(&mut self, runtime: &Runtime) {
         static PREPARED: Once = Once::new();
         PREPARED.call_once(|| {
-            thread::prepare();
             limits::cgroup_memory(Path::new("/"))
                 .inspect(|&bytes| runtime.pacer.set_ceiling(bytes));
         });
@@ -107,6 +106,8 @@ impl Collector {
 /// above the address that `body` is given, and none of the collector's frames are.
 #[inline(never)]
 fn as_collector(runtime: &Runtime, mut body: impl FnMut(&mut Collector, usize)) {
+    // Before the turn is taken: a library's constructor holds the loader's lock, and may want a turn.
+    thread::prepare();
     arch::with_registers_on_stack(&mut |frame| {
         thread::preserving_errno(|| body(&mut runtime.collector.join(), frame))
     });

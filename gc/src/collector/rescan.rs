@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
 use super::job::Job;
 use super::marker::{Marker, words_in};
-use crate::heap::{Block, Cell, GROUP_CELLS, Kind, bits};
+use crate::heap::{Block, GROUP_CELLS, Kind, bits};
 use crate::os::memory::{PAGE, overlap};
 
 /// How many pages a marker takes for itself at a time.
@@ -29,19 +29,10 @@ impl Marker<'_> {
         }
     }
 
-    /// Most of these words were followed before, so it pays to look at the marks before pushing them.
     fn scan_again(&mut self, range: Range<usize>) {
         self.effort += range.len();
         // SAFETY: the heap is always mapped.
-        for word in unsafe { words_in(range) } {
-            if !self
-                .tables
-                .slab_at(word)
-                .is_some_and(|slab| self.tables.is_marked(Cell::at(slab, word)))
-            {
-                self.consider(word);
-            }
-        }
+        unsafe { words_in(range) }.for_each(|word| self.reconsider(word));
     }
 
     fn rescan(&mut self, block: Block, part: Range<usize>) {

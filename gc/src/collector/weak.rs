@@ -113,11 +113,10 @@ impl Marker<'_> {
                 ephemeron.next_waiter.store(first, Relaxed);
                 std::ptr::from_ref(ephemeron).addr()
             });
-        // Another marker may have marked the key, and found no waiter, a moment ago.
+        // Another marker may have marked the key, and found no waiter, a moment ago. Nothing else would
+        // then take this one off the list.
         if self.tables.is_marked(key) {
-            self.push(Job::words(addresses_of(std::slice::from_ref(
-                &ephemeron.value,
-            ))));
+            self.wake_waiters(key.block, key.group());
         }
     }
 

@@ -9,7 +9,7 @@ use besom_alloc::{Blocks, Source};
 use intrusive_collections::Bound;
 
 use super::block::{Block, GRANULE, Kind, SLAB_BYTES};
-use super::class::{CLASSES, Class, granted_size};
+use super::class::{CLASSES, Class, GRAIN, granted_size};
 use super::record::{List, Record, Tree};
 use super::tables::{Stage, Tables};
 use crate::os::memory::{self, at};
@@ -175,6 +175,11 @@ impl Space {
         let untouched = self.tables.residency.untouched_part(block.span());
         self.shed_idle_memory(self.tables.residency.absent_bytes(block.span()), limit);
         self.enrol(block);
+        if kind == Kind::Droppable {
+            // The caller clears it later, but a child forked before then would find it dead.
+            // SAFETY: the block has just been allocated.
+            unsafe { memory::zero(start..start + GRAIN) };
+        }
         if kind.is_collected() && self.tables.era().stage >= Stage::Black {
             self.tables.blacken(block, 0..1);
         }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Relaxed, Release};
 
 use super::cache::{Cache, Owner};
 use crate::os::memory::{self, at};
@@ -56,7 +56,8 @@ impl Header {
             },
             Relaxed,
         );
-        self.destructor.store(destructor as usize, Relaxed);
+        // Last, so that a child forked meanwhile never drops half a value.
+        self.destructor.store(destructor as usize, Release);
     }
 
     /// Whether a collection has found the object unreachable.

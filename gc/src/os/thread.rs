@@ -20,9 +20,12 @@ unsafe extern "C" {
     static __libc_stack_end: usize;
 }
 
-/// Looks up what cannot be looked up later. It takes the loader's lock.
+/// Looks up what cannot be looked up later. The first time, it takes the loader's lock.
 pub fn prepare() {
     type Query = extern "C" fn(&mut usize, &mut usize);
+    if STATIC_TLS_BYTES.load(Ordering::Relaxed) != 0 {
+        return;
+    }
     // SAFETY: the name is a C string.
     let query = unsafe { libc::dlsym(libc::RTLD_DEFAULT, c"_dl_get_tls_static_info".as_ptr()) };
     // SAFETY: that is the function's signature, and null becomes `None`.

@@ -28,7 +28,7 @@ impl Library {
             env!("CARGO_TARGET_TMPDIR"),
             process::id()
         );
-        let source = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/gc/library.c");
+        let source = concat!(env!("CARGO_MANIFEST_DIR"), "/gc/library.c");
         let arguments = [
             "-shared",
             "-fPIC",
