@@ -325,6 +325,11 @@ impl<'a> Cycle<'a> {
             .filter(|(phase, _)| !matches!(phase, Phase::Stop | Phase::Track))
             .map(|(_, time)| time)
             .sum();
+        if self.report.concurrent {
+            // In one pause, all the crew would have marked, and nothing would have been scanned twice.
+            self.survey.time =
+                self.survey.time * (1 + self.helpers as u32) / (1 + self.crew as u32) * 3 / 4;
+        }
         let budget = runtime.pacer.plan_next(runtime, &self.survey);
         runtime.heap.space.lock().flip(budget);
         dying::release(runtime);

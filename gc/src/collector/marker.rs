@@ -235,7 +235,17 @@ impl<'a> Marker<'a> {
     fn scan(&mut self, range: Range<usize>) {
         self.effort += JOB_EFFORT + range.len();
         // SAFETY: the heap is always mapped.
-        unsafe { words_in(range) }.for_each(|word| self.consider(word));
+        for word in unsafe { words_in(range) } {
+            // An atomic cell has nothing to fetch, so a job for it would cost more than marking it.
+            match self
+                .tables
+                .slab_at(word)
+                .filter(|slab| slab.kind == Kind::Atomic)
+            {
+                Some(_) => self.visit(word),
+                None => self.consider(word),
+            }
+        }
     }
 
     /// Adds a job. It is never lost, even if the stack is full.

@@ -16,7 +16,7 @@ const MIN_BUDGET: usize = 4 << 20;
 /// The budget for 100 live bytes that have to be scanned.
 const SCANNED_PERCENT: usize = 70;
 /// And for 100 that do not, and so cost a collection little.
-const UNSCANNED_PERCENT: usize = 25;
+const UNSCANNED_PERCENT: usize = 35;
 /// Memory is cheap in small amounts, so the first this many live bytes of each sort count double.
 const CHEAP_BYTES: usize = 32 << 20;
 /// How much of the budget is left when a concurrent collection begins.
@@ -67,8 +67,8 @@ pub struct Pacer {
     /// Collected bytes allocated since the last collection.
     allocated: AtomicUsize,
     budget: AtomicUsize,
-    /// The bytes that the last collection dealt with, and that the next is expected to.
-    last_work: AtomicUsize,
+    /// The live bytes that the last collection scanned, and all that the next is expected to deal with.
+    last_scanned: AtomicUsize,
     next_work: AtomicUsize,
     picos_per_byte: AtomicUsize,
     /// The cgroup's memory limit.
@@ -85,7 +85,7 @@ impl Pacer {
         Self {
             allocated: AtomicUsize::new(0),
             budget: AtomicUsize::new(MIN_BUDGET),
-            last_work: AtomicUsize::new(0),
+            last_scanned: AtomicUsize::new(0),
             next_work: AtomicUsize::new(MIN_BUDGET),
             picos_per_byte: AtomicUsize::new(FIRST_PICOS_PER_BYTE),
             ceiling: AtomicUsize::new(usize::MAX),
@@ -125,7 +125,7 @@ impl Pacer {
         let nanos = self.expected_work(&runtime.heap) / 1000 * self.picos_per_byte.load(Relaxed);
         // The prediction is rough, so it has to fit with room to spare.
         let fits = settings::pause_target()
-            .is_none_or(|target| OVERHEAD + Duration::from_nanos(nanos as u64) <= target / 3 * 2);
+            .is_none_or(|target| OVERHEAD + Duration::from_nanos(nanos as u64) <= target / 4 * 3);
         if fits || runtime.history.has_fallen_back() {
             Mode::Stopped
         } else {
@@ -153,7 +153,9 @@ impl Pacer {
 
         let work = survey.scanned + DYING_COST * survey.dying;
         let if_all_die = (DYING_COST - 1) * survey.droppable;
-        let growth = work.saturating_sub(self.last_work.swap(work, Relaxed));
+        let growth = survey
+            .scanned
+            .saturating_sub(self.last_scanned.swap(survey.scanned, Relaxed));
         self.next_work
             .store(work + (2 * growth).min(budget) + if_all_die, Relaxed);
         if work >= MIN_BUDGET / 4 {
@@ -220,7 +222,7 @@ impl Pacer {
             .saturating_sub(self.race_start.load(Relaxed));
         let runway = percent(self.budget.load(Relaxed), RUNWAY_PERCENT);
         let progress =
-            (runtime.work.scanned() * 100 / self.last_work.load(Relaxed).max(1)).min(100);
+            (runtime.work.scanned() * 100 / self.last_scanned.load(Relaxed).max(1)).min(100);
         if !self.is_racing() {
             Lead::None
         } else if used > 2 * runway + 8 * MIN_BUDGET {
