@@ -6,6 +6,8 @@ use std::sync::atomic::{AtomicBool, AtomicU32};
 use std::time::{Duration, Instant};
 
 use super::cycle::{self, Mode};
+use super::prefault::Prefault;
+use crate::heap::Tables;
 use crate::os::{futex, thread};
 use crate::runtime::{self, Runtime};
 
@@ -14,12 +16,14 @@ const TIDY_DELAY: Duration = Duration::from_secs(1);
 
 const COLLECT: u32 = 1;
 const TIDY: u32 = 2;
+const PREFAULT: u32 = 4;
 
 /// What the thread has been asked to do.
 #[derive(Default)]
 pub struct Background {
     orders: AtomicU32,
     is_started: AtomicBool,
+    pub(super) prefault: Prefault,
 }
 
 impl Background {
@@ -65,6 +69,13 @@ impl Background {
         self.order(TIDY);
     }
 
+    /// Asks for pages ahead of the heap, if it has grown.
+    pub(super) fn stay_ahead(&self, tables: &Tables) {
+        if self.is_running() && self.prefault.next(tables).is_some() {
+            self.order(PREFAULT);
+        }
+    }
+
     /// For a forked child, which has no such thread.
     pub fn forget(&self) {
         self.is_started.store(false, SeqCst);
@@ -83,6 +94,10 @@ fn serve() {
             let mut collector = runtime.collector.join();
             if background.has_collection_to_do() {
                 cycle::run(runtime, &mut collector, Mode::Concurrent, None);
+            }
+        } else if orders & PREFAULT != 0 {
+            if !background.prefault.step(runtime.heap.tables) {
+                background.orders.fetch_and(!PREFAULT, SeqCst);
             }
         } else if orders & TIDY == 0 {
             futex::wait(&background.orders, orders, None);

@@ -14,6 +14,7 @@ mod inspect;
 mod job;
 mod marker;
 mod pacer;
+mod prefault;
 mod rescan;
 mod roots;
 mod weak;
@@ -94,6 +95,10 @@ impl Collector {
         if std::mem::replace(&mut self.uses_huge_pages, huge) != huge {
             runtime.heap.prefer_huge_pages(huge);
         }
+        runtime
+            .background
+            .prefault
+            .set(huge && settings::limit().is_none() && limits::processors() > 1);
     }
 
     /// For a forked child, whose inherited descriptors describe its parent.
@@ -168,6 +173,7 @@ pub fn keep_pace(runtime: &Runtime, bytes: usize) {
         }
         return;
     }
+    runtime.background.stay_ahead(runtime.heap.tables);
     match pacer.due(runtime) {
         None => {}
         Some(Mode::Concurrent) => begin_concurrent(runtime),

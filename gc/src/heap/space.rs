@@ -323,3 +323,33 @@ impl Space {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::heap::Heap;
+    use crate::os::memory::Reservation;
+
+    #[test]
+    fn a_large_droppable_block_has_an_empty_header_before_it_is_cleared() {
+        let heap = Heap::new(&mut Reservation::new(32 << 20).unwrap(), 16 << 20);
+        let (mut space, layout) = (heap.space.lock(), Layout::new::<[u8; 20_000]>());
+        let [old, _fence] = [(); 2].map(|()| {
+            space
+                .allocate_large(Kind::Atomic, layout, usize::MAX)
+                .unwrap()
+                .span
+        });
+        let record = space.record_at(old.start).unwrap();
+        // SAFETY: the block has just been allocated.
+        unsafe { at::<u8>(old.start).write_bytes(0x55, old.len()) };
+        space.retire(record);
+        let new = space
+            .allocate_large(Kind::Droppable, layout, usize::MAX)
+            .unwrap()
+            .span;
+        assert_eq!(new, old);
+        // SAFETY: as above.
+        assert_eq!(unsafe { at::<[usize; 2]>(new.start).read() }, [0, 0]);
+    }
+}
