@@ -1,7 +1,6 @@
 //! Stacks that the program makes and switches to by itself.
 
 use std::cell::Cell;
-use std::hint::black_box;
 use std::sync::Barrier;
 use std::{mem, ptr, thread};
 
@@ -9,7 +8,7 @@ use besom::RootRange;
 
 use crate::harness::Case;
 use crate::support::{
-    Canary, MANY, assert_canaries_die, assert_canaries_live, churn, leaving_no_trace, os,
+    Canary, assert_canaries_die, assert_canaries_live, churn, holding_canaries, os,
 };
 
 pub fn cases() -> Vec<Case> {
@@ -62,14 +61,6 @@ impl Stack {
             switch();
         }
     }
-}
-
-fn holding_canaries(body: impl FnOnce()) {
-    let canaries: [_; MANY] = leaving_no_trace(|| std::array::from_fn(|_| Canary::shared()));
-    body();
-    black_box(&canaries)
-        .iter()
-        .for_each(|canary| canary.check());
 }
 
 fn parked_stack_is_scanned_until_it_is_removed() {

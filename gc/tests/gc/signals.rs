@@ -9,8 +9,8 @@ use std::{mem, ptr, thread};
 
 use crate::harness::Case;
 use crate::support::{
-    Canary, Chain, MANY, Tally, across_collections, assert_canaries_live, collect,
-    collect_and_reuse, leaving_no_trace, os, wait_until, while_collecting,
+    Chain, Tally, across_collections, assert_canaries_live, collect, collect_and_reuse,
+    holding_canaries, os, wait_until, while_collecting,
 };
 
 pub fn cases() -> Vec<Case> {
@@ -64,15 +64,6 @@ fn set_kernel_mask(mask: u64) {
             8usize,
         )
     });
-}
-
-/// Runs `body` with canaries on the stack.
-fn holding_canaries(body: impl FnOnce()) {
-    let canaries: [_; MANY] = leaving_no_trace(|| std::array::from_fn(|_| Canary::shared()));
-    body();
-    black_box(&canaries)
-        .iter()
-        .for_each(|canary| canary.check());
 }
 
 fn wait_for_collections() {

@@ -135,3 +135,12 @@ pub fn panic_message<R>(body: impl FnOnce() -> R) -> String {
         Err(payload) => payload.downcast_ref::<&str>().unwrap().to_string(),
     }
 }
+
+/// Runs `body` with canaries on the stack.
+pub fn holding_canaries(body: impl FnOnce()) {
+    let canaries: [_; MANY] = leaving_no_trace(|| std::array::from_fn(|_| Canary::shared()));
+    body();
+    black_box(&canaries)
+        .iter()
+        .for_each(|canary| canary.check());
+}
