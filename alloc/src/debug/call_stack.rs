@@ -31,18 +31,42 @@ const ENTRIES: [&str; 3] = ["__rust_alloc", "__rust_realloc", "__rust_dealloc"];
 /// It prints as functions, files and lines if binutils' `addr2line` is installed, and otherwise as
 /// offsets into binaries. Printing allocates.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct CallStack([usize; DEPTH]);
+pub struct CallStack {
+    returns: [usize; DEPTH],
+    /// A source file of the allocator that took the stack.
+    allocator: &'static str,
+}
 
 impl CallStack {
     /// The caller's stack. This does not call Rust's global allocator.
     pub fn capture() -> Self {
+        Self::capture_for(file!())
+    }
+
+    /// As [`Self::capture`], for an allocator in another crate, which passes its `file!()`. The
+    /// frames from that crate's `src` directory are not printed.
+    pub fn capture_for(allocator: &'static str) -> Self {
         let mut frames = [core::ptr::null_mut::<c_void>(); DEPTH];
         #[cfg(target_env = "gnu")]
         // SAFETY: the buffer has the length given.
         unsafe {
             libc::backtrace(frames.as_mut_ptr(), DEPTH as i32)
         };
-        Self(frames.map(<*mut c_void>::addr))
+        Self {
+            returns: frames.map(<*mut c_void>::addr),
+            allocator,
+        }
+    }
+
+    /// Debug information may name a function without its path, and a tail call may leave no frame
+    /// for the allocator's entry. So the source file counts as well as the name.
+    fn is_plumbing(&self, frame: &str) -> bool {
+        let function = frame.trim_start_matches('<');
+        frame.contains("(/rustc/")
+            || PLUMBING.iter().any(|prefix| function.starts_with(prefix))
+            || [file!(), self.allocator]
+                .iter()
+                .any(|file| is_in_crate_of(frame, file))
     }
 }
 
@@ -50,7 +74,7 @@ impl Display for CallStack {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         // A return address belongs to the line after the call.
         let calls = self
-            .0
+            .returns
             .iter()
             .filter_map(|address| locate(address.checked_sub(1)?));
         let calls: Vec<_> = calls.collect();
@@ -64,26 +88,34 @@ impl Display for CallStack {
                     .collect()
             };
             let mut frames = name(binary, &offsets).unwrap_or_else(unnamed);
-            // The allocator's own frames lose their paths when they are inlined.
             let is_entry = |frame: &String| ENTRIES.iter().any(|entry| frame.contains(entry));
             frames.split_off(frames.iter().rposition(is_entry).unwrap_or(0))
         });
-        let Some(first) = frames.find(|frame| !is_plumbing(frame)) else {
+        let Some(first) = frames.find(|frame| !self.is_plumbing(frame)) else {
             return f.write_str("an unknown place");
         };
         f.write_str(&first)?;
         // What lies beyond `main` or a thread's closure is the runtime's.
         let callers = frames.take_while(|frame| !frame.contains("__rust_begin_short_backtrace"));
         let mut callers = callers
-            .filter(|frame| !is_plumbing(frame))
+            .filter(|frame| !self.is_plumbing(frame))
             .take(FRAMES_SHOWN - 1);
         callers.try_for_each(|frame| write!(f, "\n    from {frame}"))
     }
 }
 
-fn is_plumbing(frame: &str) -> bool {
-    let function = frame.trim_start_matches('<');
-    frame.contains("(/rustc/") || PLUMBING.iter().any(|prefix| function.starts_with(prefix))
+/// Whether `frame` names a file under the same `src` directory as `file`, which may be relative.
+fn is_in_crate_of(frame: &str, file: &str) -> bool {
+    let sources = Path::new(file)
+        .ancestors()
+        .find(|path| path.ends_with("src"));
+    sources
+        .zip(frame.rsplit_once(" ("))
+        .is_some_and(|(sources, (_, place))| {
+            Path::new(place)
+                .ancestors()
+                .any(|path| path.ends_with(sources))
+        })
 }
 
 /// The binary that holds the code at `address`, and the address that the code has in that file.
@@ -145,4 +177,20 @@ fn name(binary: &Path, offsets: &[String]) -> Option<Vec<String>> {
         _ => String::from(*function),
     });
     Some(frames.collect()).filter(|frames: &Vec<_>| !frames.is_empty())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_allocators_frame_is_known_by_its_file() {
+        let relative = CallStack::capture_for("gc/src/debug/checks.rs");
+        assert!(relative.is_plumbing("free_slowly (/repo/gc/src/mutator/owned.rs:122)"));
+        assert!(!relative.is_plumbing("free_slowly (/repo/my-gc/src/owned.rs:122)"));
+        assert!(!relative.is_plumbing("main (/repo/examples/src/main.rs:1)"));
+        let absolute = CallStack::capture_for("/src/crates/gc-1.0/src/debug/checks.rs");
+        assert!(absolute.is_plumbing("realloc (/src/crates/gc-1.0/src/owned.rs:9)"));
+        assert!(!absolute.is_plumbing("realloc (/src/program/src/owned.rs:9)"));
+    }
 }

@@ -108,7 +108,7 @@ pub fn allocate(heap: &Heap, kind: Kind, layout: Layout, zeroed: bool) -> Option
     let start = if Critical::is_entered() || report::is_under_way() {
         cells.obtain(layout)?
     } else {
-        let site = CallStack::capture();
+        let site = CallStack::capture_for(file!());
         // SAFETY: there is only one heap, and it lasts for ever.
         unsafe { CHECKER.lock().allocate(&mut cells, layout, site) }?
     };
@@ -124,7 +124,7 @@ pub fn allocate(heap: &Heap, kind: Kind, layout: Layout, zeroed: bool) -> Option
 /// # Safety
 /// If `start` is an allocation, nothing uses it again.
 pub unsafe fn free(heap: &Heap, start: usize, kind: Kind, layout: Layout) {
-    let site = CallStack::capture();
+    let site = CallStack::capture_for(file!());
     let (mut checker, mut cells) = (CHECKER.lock(), Cells(heap, kind));
     let cell = heap.cell_at(start).filter(|cell| cell.block.kind == kind);
     let is_unchecked_block =
