@@ -38,7 +38,7 @@ pub fn check(heap: &Heap, roots: &Roots<'_>) {
         }
     }
     // The stacks were found a moment ago, in the same stop.
-    let _ = roots.for_each(|_, range| check_words(heap, range));
+    let _ = roots.for_each(|_, range| check_words(heap, range, is_traced));
     for kind in [
         Kind::Scanned,
         Kind::Droppable,
@@ -54,10 +54,27 @@ pub fn check(heap: &Heap, roots: &Roots<'_>) {
             for cell in live {
                 strong_part(heap, cell)
                     .into_iter()
-                    .for_each(|range| check_words(heap, range));
+                    .for_each(|range| check_words(heap, range, is_traced));
             }
         }
     }
+}
+
+/// Aborts with a message if a destructor could reach a cell that is about to be swept.
+pub fn check_the_dying(heap: &Heap) {
+    for block in [Kind::Droppable, Kind::OwnedScanned]
+        .into_iter()
+        .flat_map(|kind| heap.blocks_of(kind))
+    {
+        let kept = heap.tables.cells(block, 0..block.cells(), |group, notes| {
+            group.marked.load(SeqCst) | notes.claimed.load(SeqCst)
+        });
+        kept.for_each(|cell| check_words(heap, cell.span(), Kind::is_collected));
+    }
+}
+
+fn is_traced(kind: Kind) -> bool {
+    kind != Kind::OwnedAtomic
 }
 
 /// The words of `cell` that keep what they point to.
@@ -70,7 +87,7 @@ fn strong_part(heap: &Heap, cell: Cell) -> Option<Range<usize>> {
     heap.tables.is_marked(key).then_some(value)
 }
 
-fn check_words(heap: &Heap, range: Range<usize>) {
+fn check_words(heap: &Heap, range: Range<usize>, needs_mark: fn(Kind) -> bool) {
     // SAFETY: it is a range of roots or of the heap.
     let words = unsafe { words_in(range.clone()) };
     for (slot, word) in (range.start.next_multiple_of(WORD)..)
@@ -79,7 +96,7 @@ fn check_words(heap: &Heap, range: Range<usize>) {
     {
         let unmarked = heap
             .cell_at(word)
-            .filter(|&cell| cell.block.kind != Kind::OwnedAtomic && !heap.tables.is_marked(cell));
+            .filter(|&cell| needs_mark(cell.block.kind) && !heap.tables.is_marked(cell));
         if let Some(cell) = unmarked.filter(|_| !heap.tables.false_pointers.is_excused(word)) {
             let (kind, size) = (cell.block.kind, cell.block.cell_size);
             fail(format_args!(

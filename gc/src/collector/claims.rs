@@ -4,6 +4,10 @@
 //! a root. To tell them from the rest, each unmarked object with a destructor first *claims* the
 //! owned cells that it reaches.
 //!
+//! That reads all that the dying own, so it also finds their *loose ends*: the words that point to
+//! something that would otherwise be swept before the destructors run. Only pages with a loose end
+//! are read a second time.
+//!
 //! A claimant may yet turn out to be alive, through an orphan. If the program is running, it could
 //! then hand a claimed cell to unseen memory. So the claims that start on each page are summed, and
 //! the sum of each written page is checked; if one differs, the claims are staked again.
@@ -12,12 +16,15 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU32};
 
-use super::dying;
+use super::dying::{self, Doomed};
 use super::job::{Job, Stack, Task};
 use super::marker::{Marker, words_in};
-use crate::heap::{Block, Cell, Heap, Kind};
-use crate::os::arch::WORD;
+use crate::heap::bits::Bitmap;
+use crate::heap::{Block, Cell, Heap, Kind, Tables};
+use crate::mutator::Header;
+use crate::os::arch::{WORD, load_word, prefetch};
 use crate::os::memory::{PAGE, Reservation, overlap};
+use crate::runtime::Runtime;
 
 /// The state of the claims, besides the *claimed* bits.
 pub struct Claims {
@@ -26,6 +33,8 @@ pub struct Claims {
     /// Whether the sums are kept.
     are_summed: AtomicBool,
     sums: &'static [AtomicU32],
+    /// The pages on which a claimed cell may have a loose end.
+    loose: Bitmap,
 }
 
 impl Claims {
@@ -35,11 +44,36 @@ impl Claims {
             are_staked: AtomicBool::new(false),
             are_summed: AtomicBool::new(false),
             sums: reservation.table(heap_bytes / PAGE),
+            loose: Bitmap::new(reservation, heap_bytes / PAGE),
         }
     }
 
-    fn sum(&self, heap: &Heap, address: usize) -> &AtomicU32 {
-        &self.sums[(address - heap.tables.reserved().start) / PAGE]
+    fn sum(&self, tables: &Tables, address: usize) -> &AtomicU32 {
+        &self.sums[page_number(tables, address)]
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn add_to_sum(&self, tables: &Tables, slot: usize, word: usize) {
+        let sum = self.sum(tables, slot);
+        sum.store(
+            sum.load(Relaxed).wrapping_add(fingerprint(slot, word)),
+            Relaxed,
+        );
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn note_loose_end(&self, tables: &Tables, slot: usize) {
+        let page = page_number(tables, slot);
+        self.loose.insert(page..page + 1);
+    }
+
+    /// The parts of claimed cells that have loose ends among their words.
+    pub(super) fn loose_ends(&self, heap: &Heap) -> impl Iterator<Item = Range<usize>> {
+        let grown = heap.tables.grown();
+        let pages = self.loose.members(0..grown.len() / PAGE);
+        pages.flat_map(move |page| claimed_parts(heap, grown.start + page * PAGE))
     }
 
     /// Stops treating unclaimed cells as orphans.
@@ -64,50 +98,31 @@ impl Claims {
         }
     }
 
-    /// Lets each dying object claim what it reaches. If `summed`, the program may be running.
-    pub(super) fn stake(&self, heap: &Heap, stack: &mut Stack, summed: bool) {
+    /// Lets each dying object claim what it reaches, and returns how many bytes that read. If
+    /// `summed`, the program may be running.
+    pub(super) fn stake(&self, runtime: &Runtime, stack: &mut Stack, summed: bool) -> usize {
+        let (heap, tables) = (&runtime.heap, runtime.heap.tables);
+        let pages = 0..tables.grown().len() / PAGE;
         if summed {
-            let sums = &self.sums[..heap.tables.grown().len() / PAGE];
-            sums.iter()
-                .filter(|sum| sum.load(Relaxed) != 0)
+            let sums = self.sums[pages.clone()].iter();
+            sums.filter(|sum| sum.load(Relaxed) != 0)
                 .for_each(|sum| sum.store(0, Relaxed));
         }
-        heap.tables.claims_broken.store(false, SeqCst);
-        dying::for_each(heap, |claimant, _| {
-            if summed {
-                claim(heap, claimant);
-            }
-            let mut next = Some(claimant.span());
-            while let Some(range) = next {
-                self.claim_from(heap, range, stack, summed);
-                next = stack.pop().map(|job| match job.task() {
-                    Task::Words(range) => range,
-                    _ => unreachable!("only words are pushed"),
-                });
-            }
-        });
+        self.loose.remove(pages);
+        tables.claims_broken.store(false, SeqCst);
+        let mut staker = Staker {
+            claims: self,
+            heap,
+            tables,
+            stack: std::mem::take(stack),
+            summed,
+            bytes: 0,
+        };
+        Doomed::for_each(heap, |doomed| staker.stake_group(runtime, doomed));
+        *stack = staker.stack;
         self.are_summed.store(summed, SeqCst);
         self.are_staked.store(true, SeqCst);
-    }
-
-    #[inline]
-    fn claim_from(&self, heap: &Heap, mut range: Range<usize>, stack: &mut Stack, summed: bool) {
-        if range.len() > PAGE && stack.push(Job::words(range.start + PAGE..range.end)) {
-            range.end = range.start + PAGE;
-        }
-        for (slot, word, target) in owned_targets(heap, range) {
-            let is_new = || heap.tables.is_allocated(target) && !heap.tables.is_marked(target);
-            // With no room on the stack, the cell is left an orphan, which only keeps more alive.
-            let is_claimed = heap.tables.is_claimed(target)
-                || is_new() && stack.push(Job::words(target.span())) && claim(heap, target);
-            if is_claimed && summed {
-                let sum = self.sum(heap, slot);
-                sum.store(
-                    sum.load(Relaxed).wrapping_add(fingerprint(slot, word)),
-                    Relaxed,
-                );
-            }
-        }
+        staker.bytes
     }
 
     /// Checks that the claims that start on a written page are still as they were staked.
@@ -117,51 +132,143 @@ impl Claims {
             return;
         }
         let mut sum = 0u32;
-        let blocks = heap.blocks_in(page..page + PAGE);
-        for (block, part) in
-            blocks.filter(|(block, _)| matches!(block.kind, Kind::Droppable | Kind::OwnedScanned))
-        {
-            for source in heap
-                .tables
-                .cells(block, block.cells_touching(&part), |_, notes| {
-                    notes.claimed.load(Relaxed)
-                })
-            {
-                let claims = owned_targets(heap, overlap(&source.span(), &part))
-                    .filter(|&(.., target)| heap.tables.is_claimed(target));
-                sum = claims.fold(sum, |sum, (slot, word, _)| {
-                    sum.wrapping_add(fingerprint(slot, word))
-                });
-            }
+        for part in claimed_parts(heap, page) {
+            self.note_loose_end(heap.tables, page);
+            let claims = targets(heap, part).filter(|&(.., target)| {
+                target.block.kind == Kind::OwnedScanned && heap.tables.is_claimed(target)
+            });
+            sum = claims.fold(sum, |sum, (slot, word, _)| {
+                sum.wrapping_add(fingerprint(slot, word))
+            });
         }
-        if sum != self.sum(heap, page).load(Relaxed) {
+        if sum != self.sum(heap.tables, page).load(Relaxed) {
             heap.tables.claims_broken.store(true, SeqCst);
         }
     }
 }
 
-/// Sets the cell's *claimed* bit, and returns true. Only one thread stakes claims.
-#[inline]
-fn claim(heap: &Heap, cell: Cell) -> bool {
-    let claimed = &heap.tables.notes(cell.block, cell.group()).claimed;
-    claimed.store(claimed.load(Relaxed) | cell.bit(), Relaxed);
-    true
+/// The one thread that stakes claims.
+struct Staker<'a> {
+    claims: &'a Claims,
+    heap: &'a Heap,
+    tables: &'a Tables,
+    /// Claimed cells that have yet to be read.
+    stack: Stack,
+    summed: bool,
+    bytes: usize,
 }
 
-/// The words of a range of the heap that point into scanned owned blocks: each one's address, its
-/// value and the cell.
-#[inline]
-fn owned_targets(heap: &Heap, range: Range<usize>) -> impl Iterator<Item = (usize, usize, Cell)> {
+impl Staker<'_> {
+    #[inline(never)]
+    fn stake_group(&mut self, runtime: &Runtime, doomed: Doomed) {
+        let mut claimants = 0;
+        for (bit, start) in doomed.starts() {
+            // SAFETY: it is a droppable cell, and sweeping has not begun.
+            if unsafe { dying::list_for(runtime, start) }.is_some() {
+                claimants |= bit;
+                self.read(start + size_of::<Header>()..start + doomed.block.cell_size);
+            }
+        }
+        let notes = self.tables.notes(doomed.block, doomed.group);
+        notes.claimed.store(claimants, Relaxed);
+        while let Some(job) = self.stack.pop() {
+            let Task::Words(range) = job.task() else {
+                unreachable!("only words are pushed")
+            };
+            self.read(range);
+        }
+    }
+
+    /// Reads a page's worth of `range` at most, which keeps the stack short.
+    #[inline(always)]
+    fn read(&mut self, mut range: Range<usize>) {
+        if range.len() > PAGE && self.stack.push(Job::words(range.start + PAGE..range.end)) {
+            range.end = range.start + PAGE;
+        }
+        self.bytes += range.len();
+        let shape_at = self.tables.shape_finder();
+        let mut slot = range.start;
+        while slot < range.end {
+            // SAFETY: the heap is always mapped.
+            let word = unsafe { load_word(slot) };
+            match shape_at(word).map(|shape| shape.slab_around(word)) {
+                None => {}
+                Some(Some(slab)) => self.follow(slot, word, slab),
+                Some(None) => self.follow_outside_slabs(slot, word),
+            }
+            slot += WORD;
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn follow_outside_slabs(&mut self, slot: usize, word: usize) {
+        if let Some(block) = self.heap.block_at(word) {
+            self.follow(slot, word, block);
+        }
+    }
+
+    #[inline(always)]
+    fn follow(&mut self, slot: usize, word: usize, block: Block) {
+        let (tables, target) = (self.tables, Cell::at(block, word));
+        if block.kind == Kind::OwnedScanned {
+            if self.claim(target) && self.summed {
+                self.claims.add_to_sum(tables, slot, word);
+            }
+        // An unmarked droppable cell that is not spent is doomed, and all of those will be kept.
+        } else if block.kind.is_collected()
+            && (block.kind != Kind::Droppable || tables.is_spent(target))
+            && !tables.is_marked(target)
+        {
+            self.claims.note_loose_end(tables, slot);
+        }
+    }
+
+    /// Claims an owned cell unless the roots reach it, and returns whether it is claimed.
+    #[inline(always)]
+    fn claim(&mut self, cell: Cell) -> bool {
+        let claimed = &self.tables.notes(cell.block, cell.group()).claimed;
+        let before = claimed.load(Relaxed);
+        if before & cell.bit() != 0 {
+            return true;
+        }
+        // With no room on the stack, the cell is left an orphan, which only keeps more alive.
+        let is_new = self.tables.group(cell.block, cell.group()).unmarked() & cell.bit() != 0
+            && self.stack.push(Job::words(cell.span()));
+        if is_new {
+            claimed.store(before | cell.bit(), Relaxed);
+            prefetch(cell.span().start);
+        }
+        is_new
+    }
+}
+
+fn page_number(tables: &Tables, address: usize) -> usize {
+    (address - tables.reserved().start) / PAGE
+}
+
+/// The parts of claimants and claimed cells that lie on a page.
+fn claimed_parts(heap: &Heap, page: usize) -> impl Iterator<Item = Range<usize>> {
+    let blocks = heap.blocks_in(page..page + PAGE);
+    let blocks =
+        blocks.filter(|(block, _)| matches!(block.kind, Kind::Droppable | Kind::OwnedScanned));
+    blocks.flat_map(|(block, part)| {
+        let numbers = block.cells_touching(&part);
+        let cells = heap
+            .tables
+            .cells(block, numbers, |_, notes| notes.claimed.load(Relaxed));
+        cells.map(move |cell| overlap(&cell.span(), &part))
+    })
+}
+
+/// The words of a range of the heap that point into blocks: each one's address, its value and the cell.
+#[inline(always)]
+fn targets(heap: &Heap, range: Range<usize>) -> impl Iterator<Item = (usize, usize, Cell)> {
     // SAFETY: the heap is always mapped.
-    (range.start..)
+    let slots = (range.start..)
         .step_by(WORD)
-        .zip(unsafe { words_in(range) })
-        .filter_map(|(slot, word)| {
-            let block = heap
-                .block_at(word)
-                .filter(|block| block.kind == Kind::OwnedScanned)?;
-            Some((slot, word, Cell::at(block, word)))
-        })
+        .zip(unsafe { words_in(range) });
+    slots.filter_map(|(slot, word)| Some((slot, word, Cell::at(heap.block_at(word)?, word))))
 }
 
 fn fingerprint(slot: usize, word: usize) -> u32 {

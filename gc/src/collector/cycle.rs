@@ -116,7 +116,7 @@ impl<'a> Cycle<'a> {
         own_frame: Option<usize>,
     ) -> Self {
         let report = Collection::begin(mode == Mode::Concurrent);
-        let is_large = runtime.pacer.expected_work(&runtime.heap) >= PARALLEL_BYTES;
+        let is_large = runtime.pacer.expected_marking(&runtime.heap) >= PARALLEL_BYTES;
         let processors = if is_large { limits::processors() } else { 1 };
         let crew = runtime.work.crew.hire(runtime, processors - 1);
         // While the program runs, half the processors are left to it.
@@ -276,12 +276,11 @@ impl<'a> Cycle<'a> {
     pub(super) fn adopt_orphans(&mut self, while_running: bool) {
         let Runtime { heap, claims, .. } = self.runtime;
         self.timed(Phase::Orphans, |cycle| {
-            claims.stake(heap, &mut cycle.collector.claim_stack, while_running);
+            let stack = &mut cycle.collector.claim_stack;
+            cycle.survey.dying = claims.stake(cycle.runtime, stack, while_running);
             for block in heap.blocks_of(Kind::OwnedScanned) {
                 cycle.driver.marker.adopt_orphans(block, 0..block.cells());
-                if cycle.driver.is_loaded() {
-                    cycle.driver.finish(cycle.helpers, None);
-                }
+                cycle.driver.unload(cycle.helpers);
             }
             cycle.driver.finish(cycle.helpers, None);
         });
@@ -299,7 +298,6 @@ impl<'a> Cycle<'a> {
         claims.suspend();
         self.survey.scanned = work.scanned();
         self.survey.owned_scanned = work.marked(Kind::OwnedScanned);
-        self.survey.droppable = work.marked(Kind::Droppable);
         self.survey.atomic = work.marked(Kind::Atomic);
     }
 
@@ -308,17 +306,18 @@ impl<'a> Cycle<'a> {
         let runtime = self.runtime;
         self.timed(Phase::Weak, |_| weak::clear_dead(&runtime.heap));
         self.timed(Phase::Dying, |cycle| {
-            dying::flag(runtime);
-            // Their memory, and whatever their destructors may read, has to last one more collection.
-            let lists = runtime
-                .caches
-                .iter()
-                .map(|cache| &cache.due)
-                .chain([&runtime.shared_due]);
-            lists.for_each(|list| cycle.driver.marker.consider(list.first_dying()));
+            dying::flag(runtime, &mut cycle.driver.marker);
+            // Whatever their destructors may read has to last one more collection, as they do.
+            for words in runtime.claims.loose_ends(&runtime.heap) {
+                cycle.driver.marker.scan_again(words);
+                cycle.driver.unload(cycle.helpers);
+            }
             cycle.driver.finish(cycle.helpers, None);
         });
-        self.survey.dying = runtime.work.scanned() - self.survey.scanned;
+        if self.is_audited && !self.report.concurrent {
+            audit::check_the_dying(&runtime.heap);
+        }
+        self.survey.dying += runtime.work.scanned() - self.survey.scanned;
         self.survey.time = self
             .report
             .phases()

@@ -269,6 +269,24 @@ fn a_claimed_block_that_is_handed_to_unseen_memory_becomes_an_orphan() {
 }
 
 #[test]
+fn moved_into_an_object_that_has_staked_its_claims_and_then_dies() {
+    type Claimant = (Cell<usize>, String);
+    let Some(collection) = Steered::start() else {
+        return;
+    };
+    let victims = Unscanned::victims();
+    let claimant = |_| Gc::as_ptr(&Gc::new_shared(Claimant::default())).addr();
+    let claimants = Unscanned::of((0..VICTIMS).map(claimant));
+    collection.run_to(Probe::Staked);
+    for (claimant, victim) in claimants.iter().zip(victims.iter()) {
+        // SAFETY: they have not been judged yet.
+        unsafe { &*at::<Claimant>(claimant) }.0.set(victim);
+    }
+    let _alone = collection.finish();
+    assert_eq!(victims.survivors(), VICTIMS);
+}
+
+#[test]
 fn moved_into_a_register() {
     const HOLDING: u32 = 1;
     const DONE: u32 = 2;

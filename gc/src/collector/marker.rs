@@ -94,10 +94,7 @@ impl<'a> Marker<'a> {
                 .flatten()
                 .map(Job::task)
             {
-                Some(Task::Visit(word)) => {
-                    self.fetch(word);
-                    self.queue.push(word);
-                }
+                Some(Task::Visit(word)) => self.enqueue(word),
                 Some(Task::Words(range)) => self.scan_chunk(range),
                 Some(Task::Pages(range)) => self.rescan_first(range),
                 None => match self.queue.pop() {
@@ -142,12 +139,16 @@ impl<'a> Marker<'a> {
         }
     }
 
-    /// Starts to load what a visit to `word` will read.
+    /// Queues a visit to `word`, and starts to load what it will read.
     #[inline(always)]
-    fn fetch(&mut self, word: usize) {
+    fn enqueue(&mut self, word: usize) {
         let Some(slab) = self.tables.slab_at(word) else {
-            return;
+            return self.queue.push(word);
         };
+        if slab.kind == Kind::OwnedAtomic {
+            return;
+        }
+        self.queue.push(word);
         let group = Cell::at(slab, word).group();
         prefetch(std::ptr::from_ref(self.tables.group(slab, group)).addr());
         if slab.kind.is_scanned() {

@@ -25,8 +25,6 @@ const RUNWAY_PERCENT: usize = 40;
 const OVERHEAD: Duration = Duration::from_micros(20);
 /// The cost of marking, until it has been measured.
 const FIRST_PICOS_PER_BYTE: usize = 400;
-/// A dying byte is read for claims, for flagging, and for marking.
-const DYING_COST: usize = 3;
 
 fn percent(bytes: usize, percent: usize) -> usize {
     bytes / 100 * percent
@@ -39,11 +37,9 @@ pub(super) struct Survey {
     pub scanned: usize,
     /// The owned part of that.
     pub owned_scanned: usize,
-    /// The part of it that has destructors.
-    pub droppable: usize,
     /// Reachable, collected and not scanned.
     pub atomic: usize,
-    /// Marked only for the sake of destructors.
+    /// Read only for the sake of destructors.
     pub dying: usize,
     /// The pacer's count of allocation when the collection stopped judging new objects.
     pub allocated: usize,
@@ -70,6 +66,7 @@ pub struct Pacer {
     /// The live bytes that the last collection scanned, and all that the next is expected to deal with.
     last_scanned: AtomicUsize,
     next_work: AtomicUsize,
+    last_dying: AtomicUsize,
     picos_per_byte: AtomicUsize,
     /// The cgroup's memory limit.
     ceiling: AtomicUsize,
@@ -87,6 +84,7 @@ impl Pacer {
             budget: AtomicUsize::new(MIN_BUDGET),
             last_scanned: AtomicUsize::new(0),
             next_work: AtomicUsize::new(MIN_BUDGET),
+            last_dying: AtomicUsize::new(0),
             picos_per_byte: AtomicUsize::new(FIRST_PICOS_PER_BYTE),
             ceiling: AtomicUsize::new(usize::MAX),
             is_racing: AtomicBool::new(false),
@@ -113,11 +111,17 @@ impl Pacer {
     }
 
     /// The bytes that a collection would have to deal with now.
-    pub(super) fn expected_work(&self, heap: &Heap) -> usize {
+    fn expected_work(&self, heap: &Heap) -> usize {
         self.next_work.load(Relaxed)
             + self
                 .pressure(heap)
                 .saturating_sub(self.budget.load(Relaxed))
+    }
+
+    /// The part of that which is marking, and can be shared between threads.
+    pub(super) fn expected_marking(&self, heap: &Heap) -> usize {
+        self.expected_work(heap)
+            .saturating_sub(self.last_dying.load(Relaxed))
     }
 
     /// How a collection should mark now.
@@ -151,13 +155,13 @@ impl Pacer {
         self.allocated.fetch_sub(survey.allocated, Relaxed);
         runtime.heap.owned.reset_growth();
 
-        let work = survey.scanned + DYING_COST * survey.dying;
-        let if_all_die = (DYING_COST - 1) * survey.droppable;
+        let work = survey.scanned + survey.dying;
+        self.last_dying.store(survey.dying, Relaxed);
         let growth = survey
             .scanned
             .saturating_sub(self.last_scanned.swap(survey.scanned, Relaxed));
         self.next_work
-            .store(work + (2 * growth).min(budget) + if_all_die, Relaxed);
+            .store(work + (2 * growth).min(budget), Relaxed);
         if work >= MIN_BUDGET / 4 {
             // A slow collection may only have lost its processor, so bad news counts for less.
             let (old, new) = (

@@ -29,7 +29,8 @@ impl Marker<'_> {
         }
     }
 
-    fn scan_again(&mut self, range: Range<usize>) {
+    /// Considers each word of a range of the heap, most of which have been followed before.
+    pub(super) fn scan_again(&mut self, range: Range<usize>) {
         self.effort += range.len();
         // SAFETY: the heap is always mapped.
         unsafe { words_in(range) }.for_each(|word| self.reconsider(word));

@@ -207,9 +207,11 @@ impl<'a> Seated<'a> {
         }
     }
 
-    /// Whether the driver should call [`Self::finish`] before it adds more jobs.
-    pub(super) fn is_loaded(&self) -> bool {
-        self.marker.stack.len() > CAPACITY / 2
+    /// Makes room for more jobs, if the driver has been given many.
+    pub(super) fn unload(&mut self, helpers: usize) {
+        if self.marker.stack.len() > CAPACITY / 2 {
+            self.finish(helpers, None);
+        }
     }
 
     /// Marks and steals until no token is left (then true) or `go_on` returns false.

@@ -54,11 +54,19 @@ impl Heap {
     }
 
     /// The block that holds `address`: from the table if it is a slab, and otherwise from the tree.
-    #[inline]
+    #[inline(always)]
     pub fn block_at(&self, address: usize) -> Option<Block> {
+        match self.tables.shape_at(address)?.slab_around(address) {
+            Some(slab) => Some(slab),
+            None => self.block_in_tree(address),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn block_in_tree(&self, address: usize) -> Option<Block> {
         let in_tree = || Some(self.space.lock().record_at(address)?.block());
-        let slab = self.tables.shape_at(address)?.slab_around(address);
-        slab.or_else(|| self.tables.grown().contains(&address).then(in_tree)?)
+        self.tables.grown().contains(&address).then(in_tree)?
     }
 
     /// The allocated cell that `word` points into. This is where a word that may be a pointer

@@ -133,18 +133,27 @@ impl Heap {
         let mut partial = self.pool(kind, class).lock();
         let mut slab = Block::slab(0, kind, class);
         let cells = slab.cells() as u16;
-        for address in slots.iter().map(Slot::get) {
+        // Cells that are freed together are often neighbours, so each group is written once.
+        let mut addresses = slots.iter().map(Slot::get).peekable();
+        while let Some(address) = addresses.next() {
             slab.start = address & !(GRANULE - 1);
-            let cell = Cell::at(slab, address);
-            let word = &self.tables.group(slab, cell.group()).allocated;
-            word.store(word.load(Relaxed) & !cell.bit(), Release);
+            let first = Cell::at(slab, address);
+            let span = slab.group_span(first.group());
+            let (mut freed, mut count) = (first.bit(), 1);
+            while let Some(address) = addresses.next_if(|address| span.contains(address)) {
+                freed |= Cell::at(slab, address).bit();
+                count += 1;
+            }
+            let word = &self.tables.group(slab, first.group()).allocated;
+            word.store(word.load(Relaxed) & !freed, Release);
             // SAFETY: the slab has a cell in use, so it exists.
             let record = unsafe { self.tables.records.get(slab.start) };
-            let used = record.used.replace(record.used.get() - 1);
+            let used = record.used.replace(record.used.get() - count);
             if used == cells {
                 partial.push_back(record);
-            } else if used == 1 {
-                // SAFETY: it was not full, so it is on this list.
+            }
+            if used == count {
+                // SAFETY: it is not full, so it is on this list.
                 unsafe { partial.cursor_mut_from_ptr(record) }.remove();
                 self.space.lock().retire(record);
             }

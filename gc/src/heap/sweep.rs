@@ -8,7 +8,7 @@ use intrusive_collections::Bound;
 use super::block::{Block, Kind};
 use super::record::Record;
 use super::space::Space;
-use super::tables::{Era, Notes, Stage};
+use super::tables::{Era, Stage};
 use crate::os::memory::at;
 use crate::settings;
 
@@ -87,7 +87,7 @@ impl Space {
             survivors += live.count_ones() as usize;
         }
         if matches!(block.kind, Kind::Droppable | Kind::Weak) {
-            self.tables.all_notes(block).iter().for_each(Notes::clear);
+            self.tables.whiten(block);
         }
         if survivors == 0 {
             self.retire(record);

@@ -41,6 +41,8 @@ pub struct Notes {
     pub claimed: AtomicU64,
     /// The first of the weak references that wait for one of these cells to be marked.
     pub waiters: AtomicUsize,
+    /// Droppable cells that a collection has found unreachable before. It outlasts sweeping.
+    pub spent: AtomicU64,
 }
 
 // SAFETY: integers.
@@ -49,11 +51,13 @@ unsafe impl Zeroed for Group {}
 unsafe impl Zeroed for Notes {}
 
 impl Notes {
-    /// Empties them, without touching a page that is empty already.
-    pub fn clear(&self) {
-        if self.claimed.load(Relaxed) != 0 || self.waiters.load(Relaxed) != 0 {
+    /// Forgets all but which of `survivors` are spent, without touching a page that is empty.
+    pub fn reset(&self, survivors: u64) {
+        let spent = self.spent.load(Relaxed);
+        if self.claimed.load(Relaxed) != 0 || self.waiters.load(Relaxed) != 0 || spent != 0 {
             self.claimed.store(0, Relaxed);
             self.waiters.store(0, Relaxed);
+            self.spent.store(spent & survivors, Relaxed);
         }
     }
 }
@@ -208,11 +212,20 @@ impl Tables {
     /// The shape of the granule of `address`, if that is in the reservation.
     #[inline(always)]
     pub fn shape_at(&self, address: usize) -> Option<Shape> {
-        Some(Shape(
-            self.shapes
-                .get(address.wrapping_sub(self.base) / GRANULE)?
-                .load(Acquire),
-        ))
+        self.shape_finder()(address)
+    }
+
+    /// [`Self::shape_at`] for a loop: what it needs stays in registers.
+    #[inline(always)]
+    pub fn shape_finder(&self) -> impl Fn(usize) -> Option<Shape> + use<> {
+        let (base, shapes) = (self.base, self.shapes);
+        move |address| {
+            Some(Shape(
+                shapes
+                    .get(address.wrapping_sub(base) / GRANULE)?
+                    .load(Acquire),
+            ))
+        }
     }
 
     /// The slab whose granule holds `address`.
@@ -268,6 +281,12 @@ impl Tables {
         self.notes(cell.block, cell.group()).claimed.load(Relaxed) & cell.bit() != 0
     }
 
+    /// Whether its *spent* bit is.
+    #[inline(always)]
+    pub fn is_spent(&self, cell: Cell) -> bool {
+        self.notes(cell.block, cell.group()).spent.load(Relaxed) & cell.bit() != 0
+    }
+
     /// Those of the cells of `block` with these numbers whose bits `select` picks.
     #[inline]
     pub fn cells(
@@ -292,12 +311,12 @@ impl Tables {
         }
     }
 
-    /// Clears the marks and notes of `block`.
+    /// Clears what a collection has noted about `block`.
     pub fn whiten(&self, block: Block) {
-        self.groups(block)
-            .iter()
-            .for_each(|group| group.marked.store(0, Relaxed));
-        self.all_notes(block).iter().for_each(Notes::clear);
+        for (group, notes) in self.groups(block).iter().zip(self.all_notes(block)) {
+            group.marked.store(0, Relaxed);
+            notes.reset(group.allocated.load(Relaxed));
+        }
     }
 
     /// An address at or up to [`MAX_CELL`] before the start of each block of `kind`.

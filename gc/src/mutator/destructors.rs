@@ -1,8 +1,9 @@
 //! Running the destructors of dead objects.
 
+use std::hint::black_box;
 use std::ops::Range;
-use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
+use std::sync::atomic::{AtomicUsize, compiler_fence};
 use std::time::Instant;
 
 use super::cache::Cache;
@@ -15,7 +16,9 @@ use crate::settings;
 /// Dead objects, linked through their headers, so that listing them needs no memory.
 #[derive(Default)]
 pub struct DueList {
-    first: AtomicUsize,
+    /// The first of those that the collector has released, and the first of those that a thread has
+    /// taken over from there, which it can pop with no atomic instruction.
+    heads: [AtomicUsize; 2],
     /// The objects that the current collection has found dead. They join the list when it ends,
     /// because none may be dropped before all are flagged.
     first_dying: AtomicUsize,
@@ -23,19 +26,17 @@ pub struct DueList {
 }
 
 impl DueList {
+    const RELEASED: usize = 0;
+    const TAKEN: usize = 1;
+
     /// Whether nothing is due.
     pub fn is_empty(&self) -> bool {
-        self.first.load(Relaxed) == 0
+        self.heads.iter().all(|head| head.load(Relaxed) == 0)
     }
 
-    /// The word from which all that is due can be reached. It is a root.
+    /// The words from which all that is due can be reached. They are roots.
     pub fn root(&self) -> Range<usize> {
-        addresses_of(std::slice::from_ref(&self.first))
-    }
-
-    /// The address from which all the dying can be reached, or 0.
-    pub fn first_dying(&self) -> usize {
-        self.first_dying.load(Relaxed)
+        addresses_of(&self.heads)
     }
 
     /// Adds an object to the dying.
@@ -62,7 +63,7 @@ impl DueList {
             self.last_dying.swap(0, Relaxed),
         );
         if first != 0 {
-            self.first.update(SeqCst, SeqCst, |due| {
+            self.heads[Self::RELEASED].update(SeqCst, SeqCst, |due| {
                 // SAFETY: the dying are marked, so they have not been swept.
                 unsafe { Header::of(last) }.link.store(due, Relaxed);
                 first
@@ -72,14 +73,23 @@ impl DueList {
     }
 
     /// Takes the next due object. One thread at a time may call this.
+    #[inline(always)]
     fn pop(&self) -> Option<usize> {
+        let (released, taken) = (&self.heads[Self::RELEASED], &self.heads[Self::TAKEN]);
+        let first = match taken.load(Relaxed) {
+            0 if released.load(Relaxed) == 0 => return None,
+            0 => released.swap(0, Acquire),
+            first => first,
+        };
         // SAFETY: objects on the list are roots.
-        let next = |first| (first != 0).then(|| unsafe { Header::of(first) }.link.load(Relaxed));
-        self.first.try_update(Acquire, Acquire, next).ok()
+        taken.store(unsafe { Header::of(first) }.link.load(Relaxed), Relaxed);
+        // The rest of the list has to be a root again before this link is cleared.
+        compiler_fence(SeqCst);
+        Some(first)
     }
 
     pub(super) fn forget(&self) {
-        self.first.store(0, Relaxed);
+        self.heads.iter().for_each(|head| head.store(0, Relaxed));
     }
 }
 
@@ -119,18 +129,10 @@ fn run_until(runtime: &Runtime, cache: &Cache, mut is_enough: impl FnMut(usize) 
     };
     let mut count = 0;
     while let Some(start) = own().or_else(shared) {
-        // From here the object is kept by `start`, which is used to the end.
-        let size = runtime
-            .heap
-            .block_at(start)
-            .expect("a due object is in the heap")
-            .cell_size;
         // SAFETY: it was on a due list, and has left it, so it is dropped only here.
-        unsafe {
-            let destructor = Header::of(start).disarm();
-            permit.run(|| destructor(start..start + size));
-            Header::wipe(start..start + size);
-        }
+        permit.run(|| unsafe { Header::of(start).disarm()(start) });
+        // Nothing else keeps the object while it is being dropped.
+        black_box(start);
         count += 1;
         if is_enough(count) {
             break;

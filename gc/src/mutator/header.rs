@@ -1,14 +1,13 @@
 //! The header of an object that has a destructor.
 
-use std::ops::Range;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
 use super::cache::{Cache, Owner};
-use crate::os::memory::{self, at};
+use crate::os::memory::at;
 
-/// Drops the value in the cell with these addresses.
-pub type Destructor = unsafe fn(Range<usize>);
+/// Drops and clears the value in the cell at this address.
+pub type Destructor = unsafe fn(usize);
 
 const DEAD: usize = 1 << (usize::BITS - 1);
 
@@ -82,20 +81,12 @@ impl Header {
     }
 
     /// Takes the destructor of a due object, which leaves it in the state "dropped".
+    #[inline]
     pub(super) fn disarm(&self) -> Destructor {
         let destructor = self.destructor.load(Relaxed) & !DEAD;
         self.destructor.store(DEAD, Relaxed);
         self.link.store(0, Relaxed);
         // SAFETY: a due object was armed with a function of this type.
         unsafe { std::mem::transmute::<*const (), Destructor>(at::<()>(destructor)) }
-    }
-
-    /// Clears what a dropped value has left in `cell`, so that a stray handle keeps nothing else.
-    ///
-    /// # Safety
-    /// The value has been dropped.
-    pub(super) unsafe fn wipe(cell: Range<usize>) {
-        // SAFETY: nothing reads the value of a dead object.
-        unsafe { memory::zero(cell.start + size_of::<Self>()..cell.end) }
     }
 }

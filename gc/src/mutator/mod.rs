@@ -12,5 +12,6 @@ mod safepoint;
 
 pub use cache::{Cache, Caches, Owner};
 pub use collected::allocate;
+pub use destructors::DueList;
 pub use header::{Destructor, Header};
 pub use safepoint::{DestructorGuard, Permit, defer_destructors};

@@ -13,6 +13,7 @@ mod compile_fail;
 mod concurrent;
 mod coroutines;
 mod destructors;
+mod due;
 mod footprint;
 mod freed;
 mod heap_map;
@@ -42,6 +43,7 @@ fn main() -> std::process::ExitCode {
             model::cases(),
             in_both_modes(signals::cases()),
             in_both_modes(shapes::cases()),
+            due::cases(),
             footprint::cases(),
             in_both_modes(limits::cases()),
             api::cases(),
