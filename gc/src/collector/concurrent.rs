@@ -22,6 +22,8 @@ const SHORT_STOPS: u32 = 200;
 const STAKINGS: usize = 3;
 /// A generous figure for the time to find the orphans, for each byte that takes part.
 const ORPHAN_NANOS_PER_BYTE: u64 = 1;
+/// A fault on a protected page costs about as much as lifting the protection from this many.
+const FAULT_COST: usize = 32;
 
 /// How long a stop should take. It is half the target, since the scheduler adds to every stop.
 fn allowance() -> Duration {
@@ -32,13 +34,21 @@ fn allowance() -> Duration {
 impl Cycle<'_> {
     pub(super) fn concurrently(&mut self) -> Result<(), Failure> {
         self.runtime.pacer.start_race(&self.runtime.heap);
-        let result = self.mark_concurrently().map(|()| {
-            self.runtime.pacer.brake(false);
+        let (runtime, result) = (self.runtime, self.mark_concurrently());
+        runtime.pacer.brake(false);
+        // Flagging the dying writes to their pages. If they are few, the program should not wait for this.
+        let is_lifted_early = self.survey.dying > runtime.heap.tables.grown().len() / FAULT_COST;
+        if is_lifted_early {
+            self.timed(Phase::Track, |_| runtime.written.unprotect(runtime));
+        }
+        if result.is_ok() {
             self.probe(Probe::Judged);
             self.bury_the_dead();
             self.end();
-        });
-        self.runtime.written.unprotect(self.runtime);
+        }
+        if !is_lifted_early {
+            runtime.written.unprotect(runtime);
+        }
         result
     }
 

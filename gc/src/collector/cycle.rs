@@ -105,7 +105,7 @@ pub(super) struct Cycle<'a> {
     /// The least time between this stop and the last.
     pub(super) gap: Duration,
     report: Collection,
-    survey: Survey,
+    pub(super) survey: Survey,
 }
 
 impl<'a> Cycle<'a> {
