@@ -63,6 +63,23 @@ impl Job {
     }
 }
 
+/// Cuts `range` down to at most `longest` bytes by halving it at multiples of `unit`, and hands over
+/// each upper half. The first are the largest, so a thief takes the most work.
+#[inline]
+pub fn halve(
+    mut range: Range<usize>,
+    longest: usize,
+    unit: usize,
+    mut hand_over: impl FnMut(Range<usize>),
+) -> Range<usize> {
+    while range.len() > longest {
+        let middle = range.start + (range.len() / 2).next_multiple_of(unit);
+        hand_over(middle..range.end);
+        range.end = middle;
+    }
+    range
+}
+
 /// A stack of fixed capacity, reserved in advance.
 #[derive(Default)]
 pub struct Stack {

@@ -12,7 +12,7 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use super::claims::Claims;
 use super::flood::{Frontier, Spread};
-use super::job::{Job, Queue, Stack, Task};
+use super::job::{Job, Queue, Stack, Task, halve};
 use super::work::Work;
 use crate::heap::{Block, Cell, GRAIN, Heap, Kind, Tables};
 use crate::os::arch::{WORD, load_word, prefetch};
@@ -222,13 +222,9 @@ impl<'a> Marker<'a> {
         }
     }
 
-    fn scan_chunk(&mut self, mut range: Range<usize>) {
-        while range.len() > CHUNK {
-            let middle = range.start + (range.len() / 2).next_multiple_of(WORD);
-            self.push(Job::words(middle..range.end));
-            range.end = middle;
-        }
-        self.scan(range);
+    fn scan_chunk(&mut self, range: Range<usize>) {
+        let chunk = halve(range, CHUNK, WORD, |half| self.push(Job::words(half)));
+        self.scan(chunk);
     }
 
     /// Considers each word of a range of the heap.

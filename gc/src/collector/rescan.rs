@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
-use super::job::Job;
+use super::job::{Job, halve};
 use super::marker::{Marker, words_in};
 use crate::heap::{Block, GROUP_CELLS, Kind, bits};
 use crate::os::memory::{PAGE, overlap};
@@ -14,12 +14,8 @@ const BATCH: usize = 4 * PAGE;
 impl Marker<'_> {
     /// Scans the first few of `pages` again, and leaves the rest as jobs.
     #[inline(never)]
-    pub(super) fn rescan_first(&mut self, mut pages: Range<usize>) {
-        while pages.len() > BATCH {
-            let middle = pages.start + (pages.len() / 2).next_multiple_of(PAGE);
-            self.push(Job::pages(middle..pages.end));
-            pages.end = middle;
-        }
+    pub(super) fn rescan_first(&mut self, pages: Range<usize>) {
+        let pages = halve(pages, BATCH, PAGE, |half| self.push(Job::pages(half)));
         for page in pages.step_by(PAGE) {
             self.effort += PAGE / 16;
             self.heap

@@ -271,7 +271,10 @@ impl Space {
 
     /// Tells a mark that is under way that `block` is no longer what it was.
     fn note_change(&self, block: Block) {
-        self.tables.false_pointers.excuse(block.span());
+        // A word may point just past the last cell.
+        self.tables
+            .false_pointers
+            .excuse(block.start..block.span().end + GRAIN);
         let is_claimed = || {
             self.tables
                 .all_notes(block)

@@ -74,7 +74,8 @@ fn make_room(
     kind: Kind,
     layout: Layout,
 ) -> Option<usize> {
-    /// An object with a destructor takes two collections to go, and may hold the last of another.
+    /// An object with a destructor takes two collections to go, even if it is never dropped, and may
+    /// hold the last of another.
     const COLLECTIONS: usize = 3;
     let retry = || {
         runtime.heap.finish_sweep();
@@ -84,13 +85,10 @@ fn make_room(
         return None;
     }
     collector::wait_for_cycle(runtime);
-    for round in 0..COLLECTIONS {
-        let dropped = destructors::run_all(runtime, cache);
+    for _ in 0..COLLECTIONS {
+        destructors::run_all(runtime, cache);
         if let Some(object) = retry() {
             return Some(object);
-        }
-        if round > 0 && dropped == 0 {
-            return None;
         }
         collector::collect(runtime);
     }

@@ -2,7 +2,7 @@
 
 use std::hint::black_box;
 use std::ops::Range;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, SeqCst};
 use std::sync::atomic::{AtomicUsize, compiler_fence};
 use std::time::Instant;
 
@@ -31,7 +31,7 @@ impl DueList {
 
     /// Whether nothing is due.
     pub fn is_empty(&self) -> bool {
-        self.heads.iter().all(|head| head.load(Relaxed) == 0)
+        self.heads.iter().all(|head| head.load(Acquire) == 0)
     }
 
     /// The words from which all that is due can be reached. They are roots.
@@ -76,9 +76,13 @@ impl DueList {
     #[inline(always)]
     fn pop(&self) -> Option<usize> {
         let (released, taken) = (&self.heads[Self::RELEASED], &self.heads[Self::TAKEN]);
+        // The list is never on neither head, or another thread could find it empty.
+        let take_over = |first| {
+            taken.store(first, Relaxed);
+            (first != 0).then_some(0)
+        };
         let first = match taken.load(Relaxed) {
-            0 if released.load(Relaxed) == 0 => return None,
-            0 => released.swap(0, Acquire),
+            0 => released.try_update(AcqRel, Acquire, take_over).ok()?,
             first => first,
         };
         // SAFETY: objects on the list are roots.

@@ -17,6 +17,7 @@ pub fn cases() -> Vec<Case> {
         case!(garbage_never_reaches_the_limit),
         case!(garbage_with_destructors_never_reaches_the_limit),
         case!(garbage_of_several_threads_never_reaches_the_limit),
+        case!(survivors_of_their_thread_make_room),
         case!(fills_the_limit_and_recovers),
         case!(gaps_too_small_to_reuse_go_back_at_the_limit),
         case!(try_new_fails_and_drops_its_value),
@@ -60,6 +61,18 @@ fn garbage_of_several_threads_never_reaches_the_limit() {
             .into_iter()
             .all(|done| done.join().unwrap())
     );
+}
+
+/// They take two collections to go, though no destructor runs in between.
+fn survivors_of_their_thread_make_room() {
+    let survivor = |_| Gc::new((String::new(), gc_alloc_atomic(LIMIT / 4 * 3 / MANY).addr()));
+    leaving_no_trace(|| {
+        let make = move || Vec::from_iter((0..MANY).map(survivor));
+        let survivors = thread::spawn(make).join().unwrap();
+        collect();
+        black_box(survivors);
+    });
+    assert!(!gc_alloc_atomic(LIMIT / 2).is_null());
 }
 
 /// Objects that each stand in a slot of their own, so that a stale word keeps only one.
