@@ -8,6 +8,8 @@ use std::{mem, thread};
 
 use anyhow::{Context, Result, bail};
 
+use crate::machine;
+
 /// What a process printed, and what it cost.
 #[derive(Debug)]
 pub struct Measured {
@@ -18,6 +20,8 @@ pub struct Measured {
     pub time: Duration,
     /// User and system time, of all threads.
     pub cpu_time: Duration,
+    /// The seconds that a hypervisor took from the machine's cores meanwhile.
+    pub stolen: f64,
     /// In bytes. Linux counts from the fork, so this is never below what the caller then held.
     pub peak_rss: u64,
 }
@@ -45,7 +49,7 @@ pub fn measure(command: &mut Command) -> Result<Measured> {
         .stdin(Stdio::null())
         .stdout(Stdio::piped())
         .stderr(Stdio::piped());
-    let start = Instant::now();
+    let (start, stolen_before) = (Instant::now(), machine::stolen_time());
     let mut child = command
         .spawn()
         .with_context(|| format!("cannot run {}", command.get_program().display()))?;
@@ -59,6 +63,7 @@ pub fn measure(command: &mut Command) -> Result<Measured> {
             status,
             time: start.elapsed(),
             cpu_time: duration(usage.ru_utime) + duration(usage.ru_stime),
+            stolen: machine::stolen_time() - stolen_before,
             peak_rss: usage.ru_maxrss as u64 * 1024,
             stdout: stdout.join().expect("reading does not panic")?,
             stderr: stderr.join().expect("reading does not panic")?,

@@ -24,8 +24,33 @@ pub fn ensure_room_for(live: usize) -> Result<()> {
     Ok(())
 }
 
+/// The seconds since boot for which a hypervisor has kept cores from work that they had, over all cores.
+pub fn stolen_time() -> f64 {
+    fs::read_to_string("/proc/stat")
+        .ok()
+        .and_then(|text| stolen_in(&text))
+        .unwrap_or(0.0)
+}
+
+fn stolen_in(proc_stat: &str) -> Option<f64> {
+    const TICKS_PER_SECOND: f64 = 100.0;
+    let ticks = proc_stat.lines().next()?.split_whitespace().nth(8)?;
+    Some(ticks.parse::<f64>().ok()? / TICKS_PER_SECOND)
+}
+
 fn available_memory() -> Option<usize> {
     let text = fs::read_to_string("/proc/meminfo").ok()?;
     let (_, rest) = text.split_once("MemAvailable:")?;
     Some(rest.split_whitespace().next()?.parse::<usize>().ok()? * 1024)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn stolen_time_is_the_eighth_figure_of_the_first_line() {
+        assert_eq!(stolen_in("cpu  1 2 3 4 5 6 7 250 9 10\ncpu0 1"), Some(2.5));
+        assert_eq!(stolen_in("cpu  1 2 3 4\ncpu0 1 2 3 4"), None);
+    }
 }

@@ -19,6 +19,8 @@ pub const PAUSE_TARGET: &str = "BESOM_PAUSE_TARGET";
 pub struct Run {
     pub report: Report,
     pub peak_rss: f64,
+    /// See [`Measured::stolen`].
+    pub stolen: f64,
 }
 
 /// The programs that hold some peers.
@@ -82,6 +84,7 @@ impl<'a> Workers<'a> {
         Ok(Run {
             report,
             peak_rss: process.peak_rss as f64,
+            stolen: process.stolen,
         })
     }
 }

@@ -75,6 +75,7 @@ impl Report {
                 "collector": series.collector(),
                 "seconds": series.median(|run| run.report.time),
                 "cpu_seconds": series.median(|run| run.report.cpu_time),
+                "stolen_seconds": series.median(|run| run.stolen),
                 "peak_rss_bytes": series.median(|run| run.peak_rss),
             })
         };
@@ -113,15 +114,16 @@ impl Report {
     fn totals_table(&self) -> Table {
         let windows = WINDOWS.map(|(name, _)| format!("MMU {name}"));
         let headings = [
-            ["time", "CPU time", "peak RSS"],
-            windows.each_ref().map(String::as_str),
+            &["time", "CPU time", "stolen", "peak RSS"][..],
+            &windows.each_ref().map(String::as_str),
         ];
-        let mut table = Table::new(&["whole run"], headings.as_flattened());
+        let mut table = Table::new(&["whole run"], &headings.concat());
         for series in &self.series {
             let mut row = vec![
                 series.label(),
                 units::seconds(series.median(|run| run.report.time)),
                 units::seconds(series.median(|run| run.report.cpu_time)),
+                units::seconds(series.median(|run| run.stolen)),
                 units::bytes(series.median(|run| run.peak_rss)),
             ];
             row.extend(
@@ -169,6 +171,10 @@ impl fmt::Display for Report {
             out,
             "A stall is a step that took {} or more. MMU is the least share of any such window left to the program.",
             units::seconds(SHORTEST_STALL)
+        )?;
+        writeln!(
+            out,
+            "Stolen is the time that a hypervisor took from the cores, which shows up as stalls."
         )?;
         write!(
             out,

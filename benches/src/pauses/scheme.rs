@@ -56,6 +56,7 @@ impl<'a> Scheme<'a> {
         Ok(Run {
             report,
             peak_rss: process.peak_rss as f64,
+            stolen: process.stolen,
         })
     }
 }
