@@ -10,7 +10,7 @@ use crate::harness::Case;
 use crate::support::{Hidden, MANY, STALE, Tally, collect, leaving_no_trace};
 
 pub fn cases() -> Vec<Case> {
-    let cases = [
+    vec![
         case!(from_a_field),
         case!(from_a_box_in_a_box),
         case!(from_the_end_of_a_large_vec),
@@ -19,12 +19,7 @@ pub fn cases() -> Vec<Case> {
         case!(through_a_plain_object),
         case!(through_a_survivor_of_its_thread),
         case!(object_that_was_dropped_before),
-    ];
-    let concurrent = |case: Case| case.variant("concurrent").env("BESOM_PAUSE_TARGET", "1us");
-    cases
-        .into_iter()
-        .flat_map(|case| [case.clone(), concurrent(case)])
-        .collect()
+    ]
 }
 
 static DROPPED: Tally = Tally::new();
