@@ -7,6 +7,7 @@
 use std::ops::Range;
 use std::sync::atomic::Ordering::SeqCst;
 
+use super::claims::{Claims, targets};
 use super::marker::words_in;
 use super::roots::Roots;
 use super::weak::Ephemeron;
@@ -38,7 +39,7 @@ pub fn check(heap: &Heap, roots: &Roots<'_>) {
         }
     }
     // The stacks were found a moment ago, in the same stop.
-    let _ = roots.for_each(|_, range| check_words(heap, range, is_traced));
+    let _ = roots.for_each(|_, range| check_words(heap, range));
     for kind in [
         Kind::Scanned,
         Kind::Droppable,
@@ -54,27 +55,36 @@ pub fn check(heap: &Heap, roots: &Roots<'_>) {
             for cell in live {
                 strong_part(heap, cell)
                     .into_iter()
-                    .for_each(|range| check_words(heap, range, is_traced));
+                    .for_each(|range| check_words(heap, range));
             }
         }
     }
 }
 
-/// Aborts with a message if a destructor could reach a cell that is about to be swept.
-pub fn check_the_dying(heap: &Heap) {
+/// Aborts with a message if a destructor could reach a cell that is not going to be marked.
+pub fn check_loose_ends(heap: &Heap, claims: &Claims) {
+    let is_kept = |cell: Cell| {
+        let is_doomed = cell.block.kind == Kind::Droppable && !heap.tables.is_spent(cell);
+        is_doomed || !cell.block.kind.is_collected() || heap.tables.is_marked(cell)
+    };
     for block in [Kind::Droppable, Kind::OwnedScanned]
         .into_iter()
         .flat_map(|kind| heap.blocks_of(kind))
     {
-        let kept = heap.tables.cells(block, 0..block.cells(), |group, notes| {
-            group.marked.load(SeqCst) | notes.claimed.load(SeqCst)
+        let dying = heap.tables.cells(block, 0..block.cells(), |group, notes| {
+            group.unmarked() & notes.claimed.load(SeqCst)
         });
-        kept.for_each(|cell| check_words(heap, cell.span(), Kind::is_collected));
+        for (slot, word, target) in dying.flat_map(|cell| targets(heap, cell.span())) {
+            if heap.tables.is_allocated(target)
+                && !is_kept(target)
+                && !claims.is_loose(heap.tables, slot)
+            {
+                fail(format_args!(
+                    "a destructor could read freed memory: the word at {slot:#x} points to {word:#x}"
+                ));
+            }
+        }
     }
-}
-
-fn is_traced(kind: Kind) -> bool {
-    kind != Kind::OwnedAtomic
 }
 
 /// The words of `cell` that keep what they point to.
@@ -87,7 +97,7 @@ fn strong_part(heap: &Heap, cell: Cell) -> Option<Range<usize>> {
     heap.tables.is_marked(key).then_some(value)
 }
 
-fn check_words(heap: &Heap, range: Range<usize>, needs_mark: fn(Kind) -> bool) {
+fn check_words(heap: &Heap, range: Range<usize>) {
     // SAFETY: it is a range of roots or of the heap.
     let words = unsafe { words_in(range.clone()) };
     for (slot, word) in (range.start.next_multiple_of(WORD)..)
@@ -96,7 +106,7 @@ fn check_words(heap: &Heap, range: Range<usize>, needs_mark: fn(Kind) -> bool) {
     {
         let unmarked = heap
             .cell_at(word)
-            .filter(|&cell| needs_mark(cell.block.kind) && !heap.tables.is_marked(cell));
+            .filter(|&cell| cell.block.kind != Kind::OwnedAtomic && !heap.tables.is_marked(cell));
         if let Some(cell) = unmarked.filter(|_| !heap.tables.false_pointers.is_excused(word)) {
             let (kind, size) = (cell.block.kind, cell.block.cell_size);
             fail(format_args!(

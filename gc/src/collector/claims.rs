@@ -16,13 +16,12 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU32};
 
-use super::dying::{self, Doomed};
-use super::job::{Job, Stack, Task};
+use super::job::Stack;
 use super::marker::{Marker, words_in};
+use super::staker;
 use crate::heap::bits::Bitmap;
 use crate::heap::{Block, Cell, Heap, Kind, Tables};
-use crate::mutator::Header;
-use crate::os::arch::{WORD, load_word, prefetch};
+use crate::os::arch::WORD;
 use crate::os::memory::{PAGE, Reservation, overlap};
 use crate::runtime::Runtime;
 
@@ -52,9 +51,10 @@ impl Claims {
         &self.sums[page_number(tables, address)]
     }
 
+    /// Records the claim that the word at `slot` makes.
     #[cold]
     #[inline(never)]
-    fn add_to_sum(&self, tables: &Tables, slot: usize, word: usize) {
+    pub(super) fn add_to_sum(&self, tables: &Tables, slot: usize, word: usize) {
         let sum = self.sum(tables, slot);
         sum.store(
             sum.load(Relaxed).wrapping_add(fingerprint(slot, word)),
@@ -62,11 +62,17 @@ impl Claims {
         );
     }
 
+    /// Has the claimed cells on the page of `slot` read again.
     #[cold]
     #[inline(never)]
-    fn note_loose_end(&self, tables: &Tables, slot: usize) {
+    pub(super) fn note_loose_end(&self, tables: &Tables, slot: usize) {
         let page = page_number(tables, slot);
         self.loose.insert(page..page + 1);
+    }
+
+    /// Whether the word at `slot` is going to be read again, if it is in a claimed cell.
+    pub(super) fn is_loose(&self, tables: &Tables, slot: usize) -> bool {
+        self.loose.contains(page_number(tables, slot))
     }
 
     /// The parts of claimed cells that have loose ends among their words.
@@ -101,7 +107,7 @@ impl Claims {
     /// Lets each dying object claim what it reaches, and returns how many bytes that read. If
     /// `summed`, the program may be running.
     pub(super) fn stake(&self, runtime: &Runtime, stack: &mut Stack, summed: bool) -> usize {
-        let (heap, tables) = (&runtime.heap, runtime.heap.tables);
+        let tables = runtime.heap.tables;
         let pages = 0..tables.grown().len() / PAGE;
         if summed {
             let sums = self.sums[pages.clone()].iter();
@@ -110,19 +116,10 @@ impl Claims {
         }
         self.loose.remove(pages);
         tables.claims_broken.store(false, SeqCst);
-        let mut staker = Staker {
-            claims: self,
-            heap,
-            tables,
-            stack: std::mem::take(stack),
-            summed,
-            bytes: 0,
-        };
-        Doomed::for_each(heap, |doomed| staker.stake_group(runtime, doomed));
-        *stack = staker.stack;
+        let bytes = staker::stake_all(runtime, stack, summed);
         self.are_summed.store(summed, SeqCst);
         self.are_staked.store(true, SeqCst);
-        staker.bytes
+        bytes
     }
 
     /// Checks that the claims that start on a written page are still as they were staked.
@@ -133,6 +130,7 @@ impl Claims {
         }
         let mut sum = 0u32;
         for part in claimed_parts(heap, page) {
+            // What was written may be a new loose end.
             self.note_loose_end(heap.tables, page);
             let claims = targets(heap, part).filter(|&(.., target)| {
                 target.block.kind == Kind::OwnedScanned && heap.tables.is_claimed(target)
@@ -144,102 +142,6 @@ impl Claims {
         if sum != self.sum(heap.tables, page).load(Relaxed) {
             heap.tables.claims_broken.store(true, SeqCst);
         }
-    }
-}
-
-/// The one thread that stakes claims.
-struct Staker<'a> {
-    claims: &'a Claims,
-    heap: &'a Heap,
-    tables: &'a Tables,
-    /// Claimed cells that have yet to be read.
-    stack: Stack,
-    summed: bool,
-    bytes: usize,
-}
-
-impl Staker<'_> {
-    #[inline(never)]
-    fn stake_group(&mut self, runtime: &Runtime, doomed: Doomed) {
-        let mut claimants = 0;
-        for (bit, start) in doomed.starts() {
-            // SAFETY: it is a droppable cell, and sweeping has not begun.
-            if unsafe { dying::list_for(runtime, start) }.is_some() {
-                claimants |= bit;
-                self.read(start + size_of::<Header>()..start + doomed.block.cell_size);
-            }
-        }
-        let notes = self.tables.notes(doomed.block, doomed.group);
-        notes.claimed.store(claimants, Relaxed);
-        while let Some(job) = self.stack.pop() {
-            let Task::Words(range) = job.task() else {
-                unreachable!("only words are pushed")
-            };
-            self.read(range);
-        }
-    }
-
-    /// Reads a page's worth of `range` at most, which keeps the stack short.
-    #[inline(always)]
-    fn read(&mut self, mut range: Range<usize>) {
-        if range.len() > PAGE && self.stack.push(Job::words(range.start + PAGE..range.end)) {
-            range.end = range.start + PAGE;
-        }
-        self.bytes += range.len();
-        let shape_at = self.tables.shape_finder();
-        let mut slot = range.start;
-        while slot < range.end {
-            // SAFETY: the heap is always mapped.
-            let word = unsafe { load_word(slot) };
-            match shape_at(word).map(|shape| shape.slab_around(word)) {
-                None => {}
-                Some(Some(slab)) => self.follow(slot, word, slab),
-                Some(None) => self.follow_outside_slabs(slot, word),
-            }
-            slot += WORD;
-        }
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn follow_outside_slabs(&mut self, slot: usize, word: usize) {
-        if let Some(block) = self.heap.block_at(word) {
-            self.follow(slot, word, block);
-        }
-    }
-
-    #[inline(always)]
-    fn follow(&mut self, slot: usize, word: usize, block: Block) {
-        let (tables, target) = (self.tables, Cell::at(block, word));
-        if block.kind == Kind::OwnedScanned {
-            if self.claim(target) && self.summed {
-                self.claims.add_to_sum(tables, slot, word);
-            }
-        // An unmarked droppable cell that is not spent is doomed, and all of those will be kept.
-        } else if block.kind.is_collected()
-            && (block.kind != Kind::Droppable || tables.is_spent(target))
-            && !tables.is_marked(target)
-        {
-            self.claims.note_loose_end(tables, slot);
-        }
-    }
-
-    /// Claims an owned cell unless the roots reach it, and returns whether it is claimed.
-    #[inline(always)]
-    fn claim(&mut self, cell: Cell) -> bool {
-        let claimed = &self.tables.notes(cell.block, cell.group()).claimed;
-        let before = claimed.load(Relaxed);
-        if before & cell.bit() != 0 {
-            return true;
-        }
-        // With no room on the stack, the cell is left an orphan, which only keeps more alive.
-        let is_new = self.tables.group(cell.block, cell.group()).unmarked() & cell.bit() != 0
-            && self.stack.push(Job::words(cell.span()));
-        if is_new {
-            claimed.store(before | cell.bit(), Relaxed);
-            prefetch(cell.span().start);
-        }
-        is_new
     }
 }
 
@@ -263,7 +165,10 @@ fn claimed_parts(heap: &Heap, page: usize) -> impl Iterator<Item = Range<usize>>
 
 /// The words of a range of the heap that point into blocks: each one's address, its value and the cell.
 #[inline(always)]
-fn targets(heap: &Heap, range: Range<usize>) -> impl Iterator<Item = (usize, usize, Cell)> {
+pub(super) fn targets(
+    heap: &Heap,
+    range: Range<usize>,
+) -> impl Iterator<Item = (usize, usize, Cell)> {
     // SAFETY: the heap is always mapped.
     let slots = (range.start..)
         .step_by(WORD)

@@ -293,6 +293,7 @@ impl<'a> Cycle<'a> {
         } = self.runtime;
         if self.is_audited {
             audit::check(heap, roots);
+            audit::check_loose_ends(heap, claims);
         }
         heap.tables.enter(Stage::Judged);
         claims.suspend();
@@ -314,9 +315,6 @@ impl<'a> Cycle<'a> {
             }
             cycle.driver.finish(cycle.helpers, None);
         });
-        if self.is_audited && !self.report.concurrent {
-            audit::check_the_dying(&runtime.heap);
-        }
         self.survey.dying += runtime.work.scanned() - self.survey.scanned;
         self.survey.time = self
             .report

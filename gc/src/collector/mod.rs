@@ -17,6 +17,7 @@ mod pacer;
 mod prefault;
 mod rescan;
 mod roots;
+mod staker;
 mod weak;
 mod work;
 mod world;
