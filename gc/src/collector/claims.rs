@@ -75,10 +75,15 @@ impl Claims {
         self.loose.contains(page_number(tables, slot))
     }
 
-    /// The parts of claimed cells that have loose ends among their words.
+    /// The parts of claimed cells that have loose ends among their words. If there are any, it marks
+    /// the claimed owned cells, so that following those words does not read them once more.
     pub(super) fn loose_ends(&self, heap: &Heap) -> impl Iterator<Item = Range<usize>> {
         let grown = heap.tables.grown();
-        let pages = self.loose.members(0..grown.len() / PAGE);
+        let mut pages = self.loose.members(0..grown.len() / PAGE).peekable();
+        if pages.peek().is_some() {
+            heap.blocks_of(Kind::OwnedScanned)
+                .for_each(|block| heap.tables.blacken_claimed(block));
+        }
         pages.flat_map(move |page| claimed_parts(heap, grown.start + page * PAGE))
     }
 

@@ -309,10 +309,10 @@ impl<'a> Cycle<'a> {
         self.timed(Phase::Dying, |cycle| {
             dying::flag(runtime, &mut cycle.driver.marker);
             // Whatever their destructors may read has to last one more collection, as they do.
-            for words in runtime.claims.loose_ends(&runtime.heap) {
+            runtime.claims.loose_ends(&runtime.heap).for_each(|words| {
                 cycle.driver.marker.scan_again(words);
                 cycle.driver.unload(cycle.helpers);
-            }
+            });
             cycle.driver.finish(cycle.helpers, None);
         });
         self.survey.dying += runtime.work.scanned() - self.survey.scanned;

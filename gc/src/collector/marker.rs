@@ -131,11 +131,12 @@ impl<'a> Marker<'a> {
     /// first costs less than a job, and leaves a repeated stop nothing to do if nothing is new.
     #[inline(always)]
     pub(super) fn reconsider(&mut self, word: usize) {
-        let is_settled = |slab: Block| {
-            slab.kind == Kind::OwnedAtomic || self.tables.is_marked(Cell::at(slab, word))
-        };
-        if !self.tables.slab_at(word).is_some_and(is_settled) {
-            self.consider(word);
+        match self.tables.slab_at(word).map(|slab| Cell::at(slab, word)) {
+            Some(cell) if cell.block.kind == Kind::OwnedAtomic || self.tables.is_marked(cell) => {}
+            Some(cell) if cell.block.kind == Kind::Atomic && self.tables.is_allocated(cell) => {
+                self.mark(cell.block, cell.group(), cell.bit(), 1);
+            }
+            _ => self.consider(word),
         }
     }
 

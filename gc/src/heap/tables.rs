@@ -311,6 +311,16 @@ impl Tables {
         }
     }
 
+    /// Marks the claimed cells of `block`, without tracing from them.
+    pub fn blacken_claimed(&self, block: Block) {
+        for (group, notes) in self.groups(block).iter().zip(self.all_notes(block)) {
+            let claimed = notes.claimed.load(Relaxed);
+            if claimed != 0 {
+                group.marked.fetch_or(claimed, SeqCst);
+            }
+        }
+    }
+
     /// Clears what a collection has noted about `block`.
     pub fn whiten(&self, block: Block) {
         for (group, notes) in self.groups(block).iter().zip(self.all_notes(block)) {
