@@ -7,7 +7,7 @@ pub fn number(value: f64) -> String {
     } else if value == 0.0 {
         return "0".into();
     }
-    let decimals = (2.0 - value.abs().log10().floor()).max(0.0) as usize;
+    let decimals = (2.0 - rounded(value).abs().log10().floor()).max(0.0) as usize;
     format!("{value:.decimals$}")
 }
 
@@ -35,12 +35,17 @@ pub fn count(how_many: usize, noun: &str) -> String {
     format!("{how_many} {noun}{}", if how_many == 1 { "" } else { "s" })
 }
 
+/// To three significant digits, so that a value just short of a power of ten counts as that.
+fn rounded(value: f64) -> f64 {
+    format!("{value:.2e}").parse().unwrap_or(value)
+}
+
 fn scaled(mut value: f64, step: f64, units: [&str; 4]) -> String {
     if !value.is_finite() || value == 0.0 {
         return number(value);
     }
     let mut unit = 0;
-    while value >= step && unit + 1 < units.len() {
+    while rounded(value) >= step && unit + 1 < units.len() {
         value /= step;
         unit += 1;
     }
@@ -55,6 +60,8 @@ mod tests {
     fn three_digits_and_a_unit() {
         assert_eq!(number(0.004567), "0.00457");
         assert_eq!(seconds(0.0125), "12.5 ms");
+        assert_eq!(seconds(0.009_999_9), "10.0 ms");
+        assert_eq!(seconds(0.999_9), "1.00 s");
         assert_eq!(seconds(4000.0), "4000 s");
         assert_eq!(bytes(1.5 * 1024.0 * 1024.0), "1.50 MiB");
         assert_eq!(seconds(f64::NAN), "-");
