@@ -76,7 +76,7 @@ impl DueList {
     #[inline(always)]
     fn pop(&self) -> Option<usize> {
         let (released, taken) = (&self.heads[Self::RELEASED], &self.heads[Self::TAKEN]);
-        // The list is never on neither head, or another thread could find it empty.
+        // The list is always on one head at least, or another thread could find it empty.
         let take_over = |first| {
             taken.store(first, Relaxed);
             (first != 0).then_some(0)
