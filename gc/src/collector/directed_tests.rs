@@ -203,6 +203,25 @@ fn moved_through_a_vec_that_reallocates() {
     }));
 }
 
+/// A block that moves is new, and would be an orphan if nothing else found it. This one stays marked.
+#[test]
+fn moved_into_the_new_part_of_a_vec_that_grows_in_place() {
+    const LEN: usize = 2000;
+    let with_room_behind = || {
+        let mut vector = vec![0usize; 8 * LEN];
+        vector.truncate(LEN);
+        vector.shrink_to_fit();
+        vector
+    };
+    assert_all(survivors(
+        Probe::Marked,
+        with_room_behind,
+        |vector, victims| {
+            vector.extend(victims.iter());
+        },
+    ));
+}
+
 #[test]
 fn moved_through_a_pipe_by_read() {
     assert_all(survivors(Probe::Marked, slots, |slots, victims| {
@@ -248,7 +267,9 @@ fn a_claimed_block_that_is_handed_to_unseen_memory_becomes_an_orphan() {
     let Some(collection) = Steered::start() else {
         return;
     };
-    let victims = Unscanned::victims();
+    // Plain objects would last through this collection anyway, as loose ends of the claimed blocks.
+    let victim = |_| Gc::as_ptr(&Gc::new_shared(String::new())).addr();
+    let victims = Unscanned::of((0..VICTIMS).map(victim));
     let claimant = |victim| {
         Gc::as_ptr(&Gc::<Claimant>::new_shared(Cell::new(Some(Box::new(
             [victim; 11],
@@ -265,7 +286,12 @@ fn a_claimed_block_that_is_handed_to_unseen_memory_becomes_an_orphan() {
             .map(|claimant| Box::into_raw(take(claimant)).addr()),
     );
     let _alone = collection.finish();
-    assert_eq!(victims.survivors(), VICTIMS);
+    // SAFETY: an object with a destructor outlasts the first collection that does not reach it.
+    let handles = victims
+        .iter()
+        .map(|victim| unsafe { Gc::<String>::from_ptr(at(victim)) });
+    let alive = handles.filter(|handle| Gc::try_get(handle).is_some());
+    assert_eq!(alive.count(), VICTIMS);
 }
 
 #[test]
