@@ -26,6 +26,7 @@ mod written;
 pub use background::Background;
 pub use claims::Claims;
 pub use cycle::Failure;
+pub use dying::list_for;
 pub use inspect::inspect;
 pub use pacer::Pacer;
 pub use roots::{Origin, Roots};

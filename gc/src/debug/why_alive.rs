@@ -11,7 +11,6 @@ use super::search::{
 };
 use crate::collector::{self, Origin, Roots};
 use crate::heap::{Cell, Heap, Kind};
-use crate::mutator::{Header, Owner};
 use crate::os::text::{self, Lossy, Text};
 use crate::runtime::{self, Runtime};
 
@@ -145,8 +144,7 @@ fn spread_from_orphans(heap: &Heap, search: &mut Search<'_>, held: Option<Cell>)
     let (mut claimed, mut pending) = (CellSet::new(heap.tables.grown())?, List::new()?);
     let will_be_dropped = |cell: &Cell| {
         // SAFETY: it is an allocated, droppable cell.
-        let owner = unsafe { Header::of(cell.span().start) }.owner();
-        owner.is_some_and(|owner| owner == Owner::ANY || owner.cache().is_some())
+        unsafe { collector::list_for(runtime::get(), cell.span().start) }.is_some()
     };
     let mut claimants = cells_of(heap, Kind::Droppable)
         .filter(will_be_dropped)
