@@ -5,7 +5,7 @@ use std::fmt;
 
 use besom_alloc::Corruption;
 
-use crate::heap::{GRAIN, Kind};
+use crate::heap::{GRAIN, Kind, quarantine};
 use crate::mutator::{self, destructors};
 use crate::os::memory::at;
 use crate::{collector, runtime};
@@ -96,15 +96,27 @@ pub fn is_ptr(address: usize) -> Option<Object> {
 }
 
 /// Does a whole collection that begins after the call, then runs this thread's due destructors.
+/// If they free a large part of the heap, it does another, since only that makes the memory reusable.
 ///
 /// Collections start by themselves, so a program needs this only to have garbage go now.
 pub fn collect() {
+    /// With less than this in quarantine, the next collection is soon enough.
+    const WORTH_ANOTHER: usize = 8 << 20;
     let runtime = runtime::get();
-    collector::collect(runtime);
-    runtime.heap.finish_sweep();
-    runtime.history.report();
-    if let Some(cache) = runtime.caches.attach() {
-        destructors::run_all(runtime, cache);
+    for _ in 0..2 {
+        collector::collect(runtime);
+        runtime.heap.finish_sweep();
+        runtime.history.report();
+        let dropped = runtime
+            .caches
+            .attach()
+            .map_or(0, |cache| destructors::run_all(runtime, cache));
+        let heap = &runtime.heap;
+        if dropped == 0
+            || quarantine::bytes(heap) < WORTH_ANOTHER.max(heap.tables.residency.bytes() / 4)
+        {
+            break;
+        }
     }
 }
 

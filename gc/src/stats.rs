@@ -3,6 +3,7 @@
 use std::fmt;
 use std::time::{Duration, Instant};
 
+use crate::heap::quarantine;
 use crate::os::tracker::Fallback;
 use crate::runtime;
 
@@ -40,7 +41,11 @@ pub fn stats() -> Stats {
         concurrent_collections: totals.concurrent_collections,
         allocated_bytes: runtime.caches.allocated_bytes(),
         live_bytes: totals.live_bytes,
-        owned_bytes: runtime.heap.owned.get(),
+        owned_bytes: runtime
+            .heap
+            .owned
+            .get()
+            .saturating_sub(quarantine::bytes(&runtime.heap)),
         heap_bytes: residency.bytes(),
         peak_heap_bytes: residency.peak(),
         pauses: totals.pauses,

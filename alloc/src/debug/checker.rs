@@ -143,6 +143,15 @@ impl<S: Source, Site: Copy> Checker<S, Site> {
         Ok(())
     }
 
+    /// Checks an allocation and forgets it. It is left as it is, for the caller to give back to the
+    /// backing allocator with its guards.
+    pub fn disown(&mut self, payload: NonNull<u8>) -> Result<(), MemoryError<Site>> {
+        let record = NonNull::from(self.live_record(payload)?);
+        // SAFETY: a live allocation's record is in the tree, and not in the quarantine.
+        unsafe { self.discard(record) };
+        Ok(())
+    }
+
     /// Moves an allocation, always, so that a stale pointer to it shows. `Ok(None)` means that
     /// memory is out and `payload` is still live.
     ///
@@ -237,16 +246,27 @@ impl<S: Source, Site: Copy> Checker<S, Site> {
             return Ok(());
         };
         let (verdict, base, outer) = (record.check(), record.base, record.outer);
-        // A reference covers only the record; `enrol` exposed the pointer that covers its heap.
-        let place = NonNull::<u8>::with_exposed_provenance(NonNull::from(record).addr());
-        self.oldest_freed = record.younger.get();
+        let (younger, record) = (record.younger.get(), NonNull::from(record));
+        self.oldest_freed = younger;
         self.newest_freed = self.oldest_freed.and(self.newest_freed);
         self.quarantined_bytes -= outer.size();
-        self.records.find_mut(&base.addr().get()).remove();
-        // SAFETY: nothing refers to the record any more, and the program has freed the allocation.
+        // SAFETY: the record has left the quarantine, and the program has freed the allocation.
         unsafe {
-            self.storage.free(place);
+            self.discard(record);
             verdict.map(|()| backing.release(base, outer))
+        }
+    }
+
+    /// # Safety
+    ///
+    /// `record` must be in the tree, and not in the quarantine.
+    unsafe fn discard(&mut self, record: NonNull<Record<Site>>) {
+        // A reference covers only the record; `enrol` exposed the pointer that covers its heap.
+        let place = NonNull::<u8>::with_exposed_provenance(record.addr());
+        // SAFETY: once it is out of the tree, nothing refers to the record.
+        unsafe {
+            self.records.cursor_mut_from_ptr(record.as_ptr()).remove();
+            self.storage.free(place);
         }
     }
 }

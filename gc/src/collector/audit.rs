@@ -7,10 +7,11 @@
 use std::ops::Range;
 use std::sync::atomic::Ordering::SeqCst;
 
-use super::claims::{Claims, targets};
-use super::marker::words_in;
+use super::claims::{Claims, for_each_target};
 use super::roots::Roots;
+use super::staker::is_loose_end;
 use super::weak::Ephemeron;
+use crate::heap::read::{for_each_word, words_in};
 use crate::heap::{Cell, Heap, Kind};
 use crate::os::arch::WORD;
 use crate::os::text;
@@ -39,7 +40,13 @@ pub fn check(heap: &Heap, roots: &Roots<'_>) {
         }
     }
     // The stacks were found a moment ago, in the same stop.
-    let _ = roots.for_each(|_, range| check_words(heap, range));
+    let _ = roots.for_each(|_, range| {
+        let slots = (range.start.next_multiple_of(WORD)..).step_by(WORD);
+        // SAFETY: ranges of roots are readable.
+        slots
+            .zip(unsafe { words_in(range) })
+            .for_each(|(slot, word)| check_word(heap, slot, word));
+    });
     for kind in [
         Kind::Scanned,
         Kind::Droppable,
@@ -50,12 +57,14 @@ pub fn check(heap: &Heap, roots: &Roots<'_>) {
             let is_root = u64::from(kind == Kind::OwnedScanned).wrapping_neg();
             let live = heap.tables.cells(block, 0..block.cells(), |group, notes| {
                 group.allocated.load(SeqCst)
-                    & (group.marked.load(SeqCst) | is_root & !notes.claimed.load(SeqCst))
+                    & (group.marked.load(SeqCst) | is_root & !notes.accounted_for())
             });
             for cell in live {
-                strong_part(heap, cell)
-                    .into_iter()
-                    .for_each(|range| check_words(heap, range));
+                strong_part(heap, cell).into_iter().for_each(|range| {
+                    for_each_word(heap.tables, range, |slot, word| {
+                        check_word(heap, slot, word)
+                    })
+                });
             }
         }
     }
@@ -63,10 +72,6 @@ pub fn check(heap: &Heap, roots: &Roots<'_>) {
 
 /// Aborts with a message if a destructor could reach a cell that is not going to be marked.
 pub fn check_loose_ends(heap: &Heap, claims: &Claims) {
-    let is_kept = |cell: Cell| {
-        let is_doomed = cell.block.kind == Kind::Droppable && !heap.tables.is_spent(cell);
-        is_doomed || !cell.block.kind.is_collected() || heap.tables.is_marked(cell)
-    };
     for block in [Kind::Droppable, Kind::OwnedScanned]
         .into_iter()
         .flat_map(|kind| heap.blocks_of(kind))
@@ -74,16 +79,17 @@ pub fn check_loose_ends(heap: &Heap, claims: &Claims) {
         let dying = heap.tables.cells(block, 0..block.cells(), |group, notes| {
             group.unmarked() & notes.claimed.load(SeqCst)
         });
-        for (slot, word, target) in dying.flat_map(|cell| targets(heap, cell.span())) {
+        let check = |slot, word, target| {
             if heap.tables.is_allocated(target)
-                && !is_kept(target)
+                && is_loose_end(heap.tables, target)
                 && !claims.is_loose(heap.tables, slot)
             {
                 fail(format_args!(
                     "a destructor could read freed memory: the word at {slot:#x} points to {word:#x}"
                 ));
             }
-        }
+        };
+        dying.for_each(|cell| for_each_target(heap, cell.span(), check));
     }
 }
 
@@ -97,22 +103,15 @@ fn strong_part(heap: &Heap, cell: Cell) -> Option<Range<usize>> {
     heap.tables.is_marked(key).then_some(value)
 }
 
-fn check_words(heap: &Heap, range: Range<usize>) {
-    // SAFETY: it is a range of roots or of the heap.
-    let words = unsafe { words_in(range.clone()) };
-    for (slot, word) in (range.start.next_multiple_of(WORD)..)
-        .step_by(WORD)
-        .zip(words)
-    {
-        let unmarked = heap
-            .cell_at(word)
-            .filter(|&cell| cell.block.kind != Kind::OwnedAtomic && !heap.tables.is_marked(cell));
-        if let Some(cell) = unmarked.filter(|_| !heap.tables.false_pointers.is_excused(word)) {
-            let (kind, size) = (cell.block.kind, cell.block.cell_size);
-            fail(format_args!(
-                "marking missed a reachable object: the word at {slot:#x} points to {word:#x} ({kind:?}, {size} bytes)"
-            ));
-        }
+fn check_word(heap: &Heap, slot: usize, word: usize) {
+    let unmarked = heap
+        .cell_at(word)
+        .filter(|&cell| cell.block.kind != Kind::OwnedAtomic && !heap.tables.is_marked(cell));
+    if let Some(cell) = unmarked.filter(|_| !heap.tables.false_pointers.is_excused(word)) {
+        let (kind, size) = (cell.block.kind, cell.block.cell_size);
+        fail(format_args!(
+            "marking missed a reachable object: the word at {slot:#x} points to {word:#x} ({kind:?}, {size} bytes)"
+        ));
     }
 }
 

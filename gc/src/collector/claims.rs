@@ -17,11 +17,11 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU32};
 
 use super::job::Stack;
-use super::marker::{Marker, words_in};
+use super::marker::Marker;
 use super::staker;
 use crate::heap::bits::Bitmap;
+use crate::heap::read::for_each_word;
 use crate::heap::{Block, Cell, Heap, Kind, Tables};
-use crate::os::arch::WORD;
 use crate::os::memory::{PAGE, Reservation, overlap};
 use crate::runtime::Runtime;
 
@@ -137,11 +137,10 @@ impl Claims {
         for part in claimed_parts(heap, page) {
             // What was written may be a new loose end.
             self.note_loose_end(heap.tables, page);
-            let claims = targets(heap, part).filter(|&(.., target)| {
-                target.block.kind == Kind::OwnedScanned && heap.tables.is_claimed(target)
-            });
-            sum = claims.fold(sum, |sum, (slot, word, _)| {
-                sum.wrapping_add(fingerprint(slot, word))
+            for_each_target(heap, part, |slot, word, target| {
+                if target.block.kind == Kind::OwnedScanned && heap.tables.is_claimed(target) {
+                    sum = sum.wrapping_add(fingerprint(slot, word));
+                }
             });
         }
         if sum != self.sum(heap.tables, page).load(Relaxed) {
@@ -168,17 +167,18 @@ fn claimed_parts(heap: &Heap, page: usize) -> impl Iterator<Item = Range<usize>>
     })
 }
 
-/// The words of a range of the heap that point into blocks: each one's address, its value and the cell.
+/// Visits the words of a range of the heap that point into blocks: each one's address, its value and the cell.
 #[inline(always)]
-pub(super) fn targets(
+pub(super) fn for_each_target(
     heap: &Heap,
     range: Range<usize>,
-) -> impl Iterator<Item = (usize, usize, Cell)> {
-    // SAFETY: the heap is always mapped.
-    let slots = (range.start..)
-        .step_by(WORD)
-        .zip(unsafe { words_in(range) });
-    slots.filter_map(|(slot, word)| Some((slot, word, Cell::at(heap.block_at(word)?, word))))
+    mut visit: impl FnMut(usize, usize, Cell),
+) {
+    for_each_word(heap.tables, range, |slot, word| {
+        if let Some(block) = heap.block_at(word) {
+            visit(slot, word, Cell::at(block, word));
+        }
+    });
 }
 
 fn fingerprint(slot: usize, word: usize) -> u32 {
@@ -190,7 +190,7 @@ impl Marker<'_> {
     /// Takes the orphans among these cells of a scanned owned block for roots.
     pub(super) fn adopt_orphans(&mut self, block: Block, numbers: Range<usize>) {
         let orphans = self.tables.cells(block, numbers, |group, notes| {
-            group.unmarked() & !notes.claimed.load(Relaxed)
+            group.unmarked() & !notes.accounted_for()
         });
         orphans.for_each(|cell| self.consider(cell.span().start));
     }

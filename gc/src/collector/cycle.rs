@@ -8,7 +8,7 @@ use super::roots::{Roots, UnknownStack};
 use super::work::Seated;
 use super::world::StopError;
 use super::{Collector, audit, dying, weak};
-use crate::heap::{Kind, Stage};
+use crate::heap::{Kind, Stage, quarantine};
 use crate::os::modules::Modules;
 use crate::os::tracker::Fallback;
 use crate::os::{limits, text};
@@ -164,7 +164,9 @@ impl<'a> Cycle<'a> {
         } = self.runtime;
         self.timed(Phase::Sweep, |cycle| {
             heap.finish_sweep();
-            heap.blocks_of(Kind::OwnedScanned)
+            Kind::OWNED
+                .into_iter()
+                .flat_map(|kind| heap.blocks_of(kind))
                 .for_each(|block| heap.tables.whiten(block));
             heap.tables
                 .false_pointers
@@ -202,15 +204,13 @@ impl<'a> Cycle<'a> {
                 let stopped = self.timed(Phase::Stop, |cycle| {
                     runtime.world.stop(&mut cycle.collector.threads, patience)
                 })?;
-                let result = body(
-                    self,
-                    &Roots {
-                        runtime,
-                        modules,
-                        stopped: &stopped,
-                        own_frame: self.own_frame,
-                    },
-                );
+                let roots = Roots {
+                    runtime,
+                    modules,
+                    stopped: &stopped,
+                    own_frame: self.own_frame,
+                };
+                let result = runtime.heap.tables.while_still(|| body(self, &roots));
                 self.collector.last_resume = stopped.has_company().then(Instant::now);
                 Ok(result)
             });
@@ -300,6 +300,7 @@ impl<'a> Cycle<'a> {
         self.survey.scanned = work.scanned();
         self.survey.owned_scanned = work.marked(Kind::OwnedScanned);
         self.survey.atomic = work.marked(Kind::Atomic);
+        self.survey.owned_atomic = work.marked(Kind::OwnedAtomic);
     }
 
     /// Clears weak references, flags the objects with destructors, and lets sweeping begin.
@@ -329,12 +330,16 @@ impl<'a> Cycle<'a> {
         }
         let budget = runtime.pacer.plan_next(runtime, &self.survey);
         runtime.heap.space.lock().flip(budget);
-        dying::release(runtime);
     }
 
-    /// Tells the program.
+    /// Frees what destructors have left, lets the next ones run, and tells the program.
     pub(super) fn end(&mut self) {
         let runtime = self.runtime;
+        self.timed(Phase::Sweep, |_| {
+            quarantine::release_unreached(&runtime.heap)
+        });
+        runtime.heap.owned.reset_growth();
+        dying::release(runtime);
         self.report.duration = self.report.start.elapsed();
         self.report.live_bytes =
             self.survey.scanned - self.survey.owned_scanned + self.survey.atomic;

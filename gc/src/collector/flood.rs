@@ -10,12 +10,11 @@ use std::sync::atomic::Ordering::SeqCst;
 
 use super::job::{Job, Queue};
 use super::marker::Marker;
-use crate::heap::{Block, Cell, Class, GRAIN, GRANULE, GROUP_CELLS};
+use crate::heap::{Block, Cell, Class, GROUP_CELLS, MAX_GROUPS};
 use crate::os::arch::{CACHE_LINE, WORD, load_word, prefetch, prefetch_range};
 
 /// As a cell size: not known at compile time.
 const ANY_SIZE: usize = 0;
-const MAX_GROUPS: usize = GRANULE / GRAIN / GROUP_CELLS;
 /// The most that is fetched in advance, on each side of a cell or beyond the group at hand.
 const LOOKAHEAD: usize = 2048;
 /// About how much is being fetched at a time.

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::os::memory::{Reservation, Zeroed};
+use crate::os::memory::{PAGE, Reservation, Zeroed};
 
 /// Something that a marker has yet to do.
 pub enum Task {
@@ -63,17 +63,16 @@ impl Job {
     }
 }
 
-/// Cuts `range` down to at most `longest` bytes by halving it at multiples of `unit`, and hands over
+/// Cuts `range` down to at most `longest` bytes by halving it between pages, and hands over
 /// each upper half. The first are the largest, so a thief takes the most work.
 #[inline]
 pub fn halve(
     mut range: Range<usize>,
     longest: usize,
-    unit: usize,
     mut hand_over: impl FnMut(Range<usize>),
 ) -> Range<usize> {
     while range.len() > longest {
-        let middle = range.start + (range.len() / 2).next_multiple_of(unit);
+        let middle = (range.start + range.len() / 2).next_multiple_of(PAGE);
         hand_over(middle..range.end);
         range.end = middle;
     }

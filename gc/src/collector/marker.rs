@@ -14,12 +14,14 @@ use super::claims::Claims;
 use super::flood::{Frontier, Spread};
 use super::job::{Job, Queue, Stack, Task, halve};
 use super::work::Work;
+use crate::heap::read::{for_each_word, words_in};
 use crate::heap::{Block, Cell, GRAIN, Heap, Kind, Tables};
-use crate::os::arch::{WORD, load_word, prefetch};
+use crate::os::arch::prefetch;
+use crate::os::memory::PAGE;
 use crate::runtime::Runtime;
 
 /// Longer ranges are scanned in pieces, which bounds the stack and lets other markers share them.
-const CHUNK: usize = 4096;
+const CHUNK: usize = 4 * PAGE;
 /// A marker looks up from its work each time it has scanned about this many bytes.
 const STINT: usize = 32 << 10;
 /// What a job costs besides its scanning, in bytes scanned.
@@ -132,8 +134,8 @@ impl<'a> Marker<'a> {
     #[inline(always)]
     pub(super) fn reconsider(&mut self, word: usize) {
         match self.tables.slab_at(word).map(|slab| Cell::at(slab, word)) {
-            Some(cell) if cell.block.kind == Kind::OwnedAtomic || self.tables.is_marked(cell) => {}
-            Some(cell) if cell.block.kind == Kind::Atomic && self.tables.is_allocated(cell) => {
+            Some(cell) if self.tables.is_marked(cell) => {}
+            Some(cell) if cell.block.kind.is_atomic() && self.tables.is_allocated(cell) => {
                 self.mark(cell.block, cell.group(), cell.bit(), 1);
             }
             _ => self.consider(word),
@@ -146,9 +148,6 @@ impl<'a> Marker<'a> {
         let Some(slab) = self.tables.slab_at(word) else {
             return self.queue.push(word);
         };
-        if slab.kind == Kind::OwnedAtomic {
-            return;
-        }
         self.queue.push(word);
         let group = Cell::at(slab, word).group();
         prefetch(std::ptr::from_ref(self.tables.group(slab, group)).addr());
@@ -188,9 +187,9 @@ impl<'a> Marker<'a> {
             if allocated & cell.bit() == 0 {
                 self.tables.false_pointers.note(word);
             }
-        } else if slab.kind == Kind::Atomic {
+        } else if slab.kind.is_atomic() {
             self.mark(slab, cell.group(), cell.bit(), 1);
-        } else if slab.kind.is_scanned() {
+        } else if slab.kind.is_scanned() && slab.cell_size < PAGE {
             self.flood(cell);
         } else {
             self.visit_alone(cell);
@@ -213,7 +212,7 @@ impl<'a> Marker<'a> {
     /// Marks one cell, of any kind, and leaves its contents for later.
     #[inline(never)]
     fn visit_alone(&mut self, cell: Cell) {
-        if cell.block.kind != Kind::OwnedAtomic && !self.tables.is_marked(cell) {
+        if !self.tables.is_marked(cell) {
             self.mark(cell.block, cell.group(), cell.bit(), 1);
             match cell.block.kind {
                 Kind::Weak => self.trace_ephemeron(cell),
@@ -224,7 +223,7 @@ impl<'a> Marker<'a> {
     }
 
     fn scan_chunk(&mut self, range: Range<usize>) {
-        let chunk = halve(range, CHUNK, WORD, |half| self.push(Job::words(half)));
+        let chunk = halve(range, CHUNK, |half| self.push(Job::words(half)));
         self.scan(chunk);
     }
 
@@ -232,18 +231,17 @@ impl<'a> Marker<'a> {
     #[inline(never)]
     fn scan(&mut self, range: Range<usize>) {
         self.effort += JOB_EFFORT + range.len();
-        // SAFETY: the heap is always mapped.
-        for word in unsafe { words_in(range) } {
+        for_each_word(self.tables, range, |_, word| {
             // An atomic cell has nothing to fetch, so a job for it would cost more than marking it.
             match self
                 .tables
                 .slab_at(word)
-                .filter(|slab| slab.kind == Kind::Atomic)
+                .filter(|slab| slab.kind.is_atomic())
             {
                 Some(_) => self.visit(word),
                 None => self.consider(word),
             }
-        }
+        });
     }
 
     /// Adds a job. It is never lost, even if the stack is full.
@@ -261,8 +259,7 @@ impl<'a> Marker<'a> {
             Task::Words(range) | Task::Pages(range) => self.work.put_off(self.tables, range),
             Task::Visit(word) => match self.heap.cell_at(word) {
                 None => self.tables.false_pointers.note(word),
-                Some(cell)
-                    if cell.block.kind == Kind::OwnedAtomic || self.tables.is_marked(cell) => {}
+                Some(cell) if self.tables.is_marked(cell) => {}
                 Some(cell) => {
                     self.tables.blacken(cell.block, cell.index..cell.index + 1);
                     self.marked[cell.block.kind as usize] += cell.block.cell_size;
@@ -272,14 +269,4 @@ impl<'a> Marker<'a> {
             },
         }
     }
-}
-
-/// The aligned words in `range`.
-///
-/// # Safety
-/// The range is readable for as long as the iterator is used.
-#[inline(always)]
-pub unsafe fn words_in(range: Range<usize>) -> impl Iterator<Item = usize> {
-    // SAFETY: by the caller's promise.
-    (range.start.div_ceil(WORD)..range.end / WORD).map(|index| unsafe { load_word(index * WORD) })
 }

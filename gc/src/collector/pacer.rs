@@ -39,6 +39,8 @@ pub(super) struct Survey {
     pub owned_scanned: usize,
     /// Reachable, collected and not scanned.
     pub atomic: usize,
+    /// Reachable, owned and not scanned.
+    pub owned_atomic: usize,
     /// Read only for the sake of destructors.
     pub dying: usize,
     /// The pacer's count of allocation when the collection stopped judging new objects.
@@ -147,13 +149,11 @@ impl Pacer {
 
     /// Sets the next budget from what a collection found, and returns it.
     pub(super) fn plan_next(&self, runtime: &Runtime, survey: &Survey) -> usize {
-        let owned = runtime.heap.owned.get();
-        let unscanned = survey.atomic + owned.saturating_sub(survey.owned_scanned);
+        let unscanned = survey.atomic + survey.owned_atomic;
         let limit = runtime.limit().min(percent(self.ceiling.load(Relaxed), 80));
         let budget = budget_for(survey.scanned, unscanned, limit);
         self.budget.store(budget, Relaxed);
         self.allocated.fetch_sub(survey.allocated, Relaxed);
-        runtime.heap.owned.reset_growth();
 
         let work = survey.scanned + survey.dying;
         self.last_dying.store(survey.dying, Relaxed);

@@ -4,7 +4,8 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
 use super::job::{Job, halve};
-use super::marker::{Marker, words_in};
+use super::marker::Marker;
+use crate::heap::read::for_each_word;
 use crate::heap::{Block, GROUP_CELLS, Kind, bits};
 use crate::os::memory::{PAGE, overlap};
 
@@ -15,7 +16,7 @@ impl Marker<'_> {
     /// Scans the first few of `pages` again, and leaves the rest as jobs.
     #[inline(never)]
     pub(super) fn rescan_first(&mut self, pages: Range<usize>) {
-        let pages = halve(pages, BATCH, PAGE, |half| self.push(Job::pages(half)));
+        let pages = halve(pages, BATCH, |half| self.push(Job::pages(half)));
         for page in pages.step_by(PAGE) {
             self.effort += PAGE / 16;
             self.heap
@@ -28,8 +29,7 @@ impl Marker<'_> {
     /// Considers each word of a range of the heap, most of which have been followed before.
     pub(super) fn scan_again(&mut self, range: Range<usize>) {
         self.effort += range.len();
-        // SAFETY: the heap is always mapped.
-        unsafe { words_in(range) }.for_each(|word| self.reconsider(word));
+        for_each_word(self.tables, range, |_, word| self.reconsider(word));
     }
 
     fn rescan(&mut self, block: Block, part: Range<usize>) {

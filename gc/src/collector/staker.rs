@@ -6,9 +6,10 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::claims::Claims;
 use super::dying::{self, Doomed};
 use super::job::{Job, Stack, Task};
+use crate::heap::read::for_each_word;
 use crate::heap::{Block, Cell, Kind, Tables};
 use crate::mutator::Header;
-use crate::os::arch::{WORD, load_word, prefetch};
+use crate::os::arch::prefetch;
 use crate::os::memory::PAGE;
 use crate::runtime::Runtime;
 
@@ -59,25 +60,24 @@ impl Staker<'_> {
         }
     }
 
-    /// Reads a page's worth of `range` at most, which keeps the stack short.
+    /// Reads two pages of `range` at most, which keeps the stack short.
     #[inline(always)]
     fn read(&mut self, mut range: Range<usize>) {
-        if range.len() > PAGE && self.stack.push(Job::words(range.start + PAGE..range.end)) {
-            range.end = range.start + PAGE;
+        if range.len() > 2 * PAGE {
+            let cut = (range.start + 1).next_multiple_of(PAGE);
+            if self.stack.push(Job::words(cut..range.end)) {
+                range.end = cut;
+            }
         }
         self.bytes += range.len();
         let shape_at = self.tables.shape_finder();
-        let mut slot = range.start;
-        while slot < range.end {
-            // SAFETY: the heap is always mapped.
-            let word = unsafe { load_word(slot) };
+        for_each_word(self.tables, range, |slot, word| {
             match shape_at(word).map(|shape| shape.slab_around(word)) {
                 None => {}
                 Some(Some(slab)) => self.follow(slot, word, slab),
                 Some(None) => self.follow_outside_slabs(slot, word),
             }
-            slot += WORD;
-        }
+        });
     }
 
     #[cold]
@@ -95,11 +95,7 @@ impl Staker<'_> {
             if self.claim(target) && self.summed {
                 self.claims.add_to_sum(tables, slot, word);
             }
-        // An unmarked droppable cell that is not spent is doomed, and all of those will be kept.
-        } else if block.kind.is_collected()
-            && (block.kind != Kind::Droppable || tables.is_spent(target))
-            && !tables.is_marked(target)
-        {
+        } else if is_loose_end(tables, target) {
             self.claims.note_loose_end(tables, slot);
         }
     }
@@ -121,4 +117,15 @@ impl Staker<'_> {
         }
         is_new
     }
+}
+
+/// Whether a cell that a dying object points to, and cannot claim, would be freed unless it is marked.
+#[inline(always)]
+pub(super) fn is_loose_end(tables: &Tables, target: Cell) -> bool {
+    let is_freed_unmarked = match target.block.kind {
+        // An unmarked droppable cell that is not spent is doomed, and all of those will be kept.
+        Kind::Droppable | Kind::OwnedAtomic => tables.is_spent(target),
+        kind => kind.is_collected(),
+    };
+    is_freed_unmarked && !tables.is_marked(target)
 }

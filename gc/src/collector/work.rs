@@ -83,7 +83,7 @@ impl Work {
     pub fn scanned(&self) -> usize {
         Kind::ALL
             .into_iter()
-            .filter(|&kind| kind != Kind::Atomic)
+            .filter(|kind| !kind.is_atomic())
             .map(|kind| self.marked(kind))
             .sum()
     }

@@ -16,7 +16,7 @@ use besom_alloc::debug::{Allocation, Backing, CallStack, Checker};
 
 use super::leaks;
 use super::report::{self, Fault};
-use crate::heap::{Class, Heap, Kind, granted_size};
+use crate::heap::{Class, Heap, Kind, granted_size, quarantine};
 use crate::os::memory::{self, at};
 use crate::os::process;
 use crate::runtime;
@@ -119,14 +119,21 @@ pub fn allocate(heap: &Heap, kind: Kind, layout: Layout, zeroed: bool) -> Option
     Some(start.addr().get())
 }
 
-/// Frees a block, checked or not. If that is an error, it aborts with a report.
+/// Frees a block, checked or not. If that is an error, it aborts with a report. A block that
+/// `may_be_borrowed` is not filled, and goes to the collector's quarantine instead of the checker's.
 ///
 /// # Safety
 /// If `start` is an allocation, nothing uses it again.
-pub unsafe fn free(heap: &Heap, start: usize, kind: Kind, layout: Layout) {
+pub unsafe fn free(heap: &Heap, start: usize, kind: Kind, layout: Layout, may_be_borrowed: bool) {
     let site = CallStack::capture_for(file!());
     let (mut checker, mut cells) = (CHECKER.lock(), Cells(heap, kind));
-    let cell = heap.cell_at(start).filter(|cell| cell.block.kind == kind);
+    let cell = heap
+        .cell_at(start)
+        .filter(|&cell| cell.block.kind == kind && !heap.tables.is_spent(cell));
+    let admit = || {
+        cell.into_iter()
+            .for_each(|cell| quarantine::admit(heap, cell))
+    };
     let is_unchecked_block =
         cell.is_some_and(|cell| cell.span() == (start..start + granted_size(layout)));
     let fault = match (NonNull::new(at(start)), checker.find(start)) {
@@ -135,6 +142,15 @@ pub unsafe fn free(heap: &Heap, start: usize, kind: Kind, layout: Layout) {
                 && (block.size != layout.size() || cell.is_none()) =>
         {
             Some(Fault::WrongLayout(block, layout))
+        }
+        (Some(pointer), Some(_)) if may_be_borrowed => checker
+            .disown(pointer)
+            .map(|()| admit())
+            .err()
+            .map(Fault::Memory),
+        (Some(_), None) if is_unchecked_block && may_be_borrowed => {
+            admit();
+            None
         }
         // SAFETY: there is only one heap, and the caller gives the block up.
         (Some(pointer), Some(_)) => unsafe { checker.free(&mut cells, pointer, site) }

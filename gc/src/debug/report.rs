@@ -33,7 +33,7 @@ impl fmt::Display for Fault {
             ),
             Self::NoBlock(address, layout) => write!(
                 formatter,
-                "{}: {address:#x} is not an owned block of {} bytes: it never was, or was freed long ago",
+                "{}: {address:#x} is not an owned block of {} bytes: it never was, or was freed long ago or by a destructor",
                 Problem::BadPointer,
                 layout.size()
             ),

@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering::Acquire;
 
 use super::scratch::{CellSet, List};
 use crate::collector::{Ephemeron, Failure, Origin, Roots};
+use crate::heap::read::for_each_word;
 use crate::heap::{Cell, GRAIN, GROUP_CELLS, Heap, Kind};
 use crate::os::arch::{WORD, load_word};
 use crate::os::tasks::ThreadId;
@@ -124,7 +125,7 @@ impl<'a> Search<'a> {
             self.followed += 1;
             let cell = self.cell_of(step);
             if cell.block.kind.is_scanned() {
-                words_of(cell).try_for_each(|(slot, word)| self.reach(word, slot, step))?;
+                try_for_each_word(self.heap, cell, |slot, word| self.reach(word, slot, step))?;
             } else if cell.block.kind == Kind::Weak {
                 self.follow_entry(step)?;
             }
@@ -190,12 +191,19 @@ pub fn cells_of(heap: &Heap, kind: Kind) -> impl Iterator<Item = Cell> {
     })
 }
 
-/// The address and the value of each word of `cell`.
-pub fn words_of(cell: Cell) -> impl Iterator<Item = (usize, usize)> {
-    // SAFETY: the heap is always mapped, and cells are aligned.
-    cell.span()
-        .step_by(WORD)
-        .map(|slot| (slot, unsafe { load_word(slot) }))
+/// Visits the address and the value of each word of `cell`, up to the first error.
+pub fn try_for_each_word(
+    heap: &Heap,
+    cell: Cell,
+    mut visit: impl FnMut(usize, usize) -> io::Result<()>,
+) -> io::Result<()> {
+    let mut result = Ok(());
+    for_each_word(heap.tables, cell.span(), |slot, word| {
+        if result.is_ok() {
+            result = visit(slot, word);
+        }
+    });
+    result
 }
 
 /// A word of the roots that points into the heap.

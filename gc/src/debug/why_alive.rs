@@ -7,7 +7,7 @@ use super::chain::{Anchor, Chain, Hidden, Link};
 use super::checks;
 use super::scratch::{CellSet, List};
 use super::search::{
-    Obstacle, RootWord, Search, Step, cells_of, entry_in, for_each_root, words_of,
+    Obstacle, RootWord, Search, Step, cells_of, entry_in, for_each_root, try_for_each_word,
 };
 use crate::collector::{self, Origin, Roots};
 use crate::heap::{Cell, Heap, Kind};
@@ -133,14 +133,6 @@ fn explain(
 /// Goes on from the owned cells that no root reaches and no dying object claims. What `held` reaches
 /// has an owner too: the caller.
 fn spread_from_orphans(heap: &Heap, search: &mut Search<'_>, held: Option<Cell>) -> io::Result<()> {
-    let owned_targets = |cell: Cell| {
-        let words = cell.block.kind.is_scanned().then(|| words_of(cell));
-        let targets = words
-            .into_iter()
-            .flatten()
-            .filter_map(|(_, word)| heap.cell_at(word));
-        targets.filter(|target| target.block.kind == Kind::OwnedScanned)
-    };
     let (mut claimed, mut pending) = (CellSet::new(heap.tables.grown())?, List::new()?);
     let will_be_dropped = |cell: &Cell| {
         // SAFETY: it is an allocated, droppable cell.
@@ -151,18 +143,21 @@ fn spread_from_orphans(heap: &Heap, search: &mut Search<'_>, held: Option<Cell>)
         .chain(held);
     while let Some(cell) = pending.pop().or_else(|| claimants.next()) {
         if !search.has_reached(cell) && claimed.insert(cell) {
-            owned_targets(cell).try_for_each(|target| pending.push(target).map(drop))?;
+            owned_targets(heap, cell, |target| pending.push(target).map(drop))?;
         }
     }
 
     // An orphan that another points to is only a part of what was lost, so it is tried later.
-    let orphans = || cells_of(heap, Kind::OwnedScanned).filter(|&cell| !claimed.contains(cell));
+    let orphans = || {
+        cells_of(heap, Kind::OwnedScanned)
+            .filter(|&cell| !claimed.contains(cell) && !heap.tables.is_spent(cell))
+    };
     let mut parts = CellSet::new(heap.tables.grown())?;
-    for part in orphans()
-        .filter(|&cell| !search.has_reached(cell))
-        .flat_map(owned_targets)
-    {
-        parts.insert(part);
+    for orphan in orphans().filter(|&cell| !search.has_reached(cell)) {
+        owned_targets(heap, orphan, |part| {
+            parts.insert(part);
+            Ok(())
+        })?;
     }
     for are_parts in [false, true] {
         orphans()
@@ -171,6 +166,23 @@ fn spread_from_orphans(heap: &Heap, search: &mut Search<'_>, held: Option<Cell>)
         search.spread()?;
     }
     Ok(())
+}
+
+/// Visits the scanned, owned cells that `cell` points to.
+fn owned_targets(
+    heap: &Heap,
+    cell: Cell,
+    mut visit: impl FnMut(Cell) -> io::Result<()>,
+) -> io::Result<()> {
+    if !cell.block.kind.is_scanned() {
+        return Ok(());
+    }
+    try_for_each_word(heap, cell, |_, word| {
+        let target = heap
+            .cell_at(word)
+            .filter(|target| target.block.kind == Kind::OwnedScanned);
+        target.map_or(Ok(()), &mut visit)
+    })
 }
 
 fn link_for(heap: &Heap, step: Step) -> Link {

@@ -17,7 +17,7 @@ use std::ptr::{self, NonNull};
 use crate::heap::{Kind, granted_size};
 use crate::mutator::{self, Destructor, Header};
 use crate::os::arch::{self, WORD};
-use crate::os::memory::{self, at};
+use crate::os::memory::at;
 use crate::runtime;
 
 /// The heap had no room for an object, even after a collection.
@@ -111,26 +111,6 @@ fn kind_for<T: ?Sized>(pointer_free: bool) -> Kind {
     }
 }
 
-/// Drops a value, and then clears `remains` so that a stray handle keeps nothing else alive.
-///
-/// # Safety
-/// The value is valid, `remains` lies in its cell, and neither is used again.
-#[inline(always)]
-unsafe fn drop_and_clear<T: ?Sized>(value: *mut T, remains: Range<usize>) {
-    /// Clears even if the destructor panics.
-    struct Remains(Range<usize>);
-    impl Drop for Remains {
-        #[inline(always)]
-        fn drop(&mut self) {
-            // SAFETY: nothing reads the value of a dead object.
-            unsafe { memory::zero(self.0.clone()) }
-        }
-    }
-    let _remains = Remains(remains);
-    // SAFETY: by the caller's promise.
-    unsafe { value.drop_in_place() }
-}
-
 /// Moves `value` into a new object. If `shared`, any thread may drop it.
 ///
 /// # Safety
@@ -141,7 +121,7 @@ pub unsafe fn create<T: 'static>(value: T, shared: bool) -> Result<NonNull<T>, O
     unsafe fn destroy<T>(start: usize) {
         let place = start + value_offset(align_of::<T>());
         // SAFETY: `create` put a `T` there, and a destructor is called once.
-        unsafe { drop_and_clear(at::<T>(place), place..place + size_of::<T>()) }
+        unsafe { at::<T>(place).drop_in_place() }
     }
     let (cell, place) = allocate(Layout::new::<T>(), kind_for::<T>(is_pointer_free::<T>()), 0)?;
     // SAFETY: the cell is new, and laid out for a `T`.
@@ -171,9 +151,8 @@ pub unsafe fn create_unsized<T: ?Sized + 'static>(
     unsafe fn destroy<T: ?Sized>(start: usize) {
         let block = runtime::get().heap.block_at(start);
         let end = start + block.expect("a due object is in the heap").cell_size;
-        let remains = start + size_of::<Header>()..end;
         // SAFETY: `create_unsized` put a pointer to the value there, and a destructor is called once.
-        unsafe { drop_and_clear(trailer::<T>(&remains).read(), remains) }
+        unsafe { trailer::<T>(&(start..end)).read().drop_in_place() }
     }
     // SAFETY: the caller has a valid value.
     let layout = Layout::for_value(unsafe { &*value });

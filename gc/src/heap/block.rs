@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use super::class::Class;
+use super::class::{Class, GRAIN};
 
 /// Slabs are aligned to this, and the per-granule tables have an entry for each such stretch.
 pub const GRANULE: usize = 32 << 10;
@@ -12,6 +12,8 @@ pub const GRANULE: usize = 32 << 10;
 pub const SLAB_BYTES: usize = GRANULE - 16;
 /// Cells whose bits share a word.
 pub const GROUP_CELLS: usize = 64;
+/// The most groups in a slab.
+pub const MAX_GROUPS: usize = GRANULE / GRAIN / GROUP_CELLS;
 
 /// What the collector does with the cells of a block.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,7 +29,7 @@ pub enum Kind {
     Weak,
     /// From the global allocator: traced through, but freed only by its owner.
     OwnedScanned,
-    /// From the global allocator, and aligned below a word: of no interest to the collector.
+    /// From the global allocator, and aligned below a word: never scanned.
     OwnedAtomic,
     /// An empty slab that waits for its next use.
     Spare,
@@ -59,6 +61,12 @@ impl Kind {
     #[inline(always)]
     pub const fn is_scanned(self) -> bool {
         matches!(self, Self::Scanned | Self::Droppable | Self::OwnedScanned)
+    }
+
+    /// Whether such a cell holds no pointer.
+    #[inline(always)]
+    pub const fn is_atomic(self) -> bool {
+        matches!(self, Self::Atomic | Self::OwnedAtomic)
     }
 
     /// Its place in [`Self::OWNED`].

@@ -6,6 +6,8 @@ mod block;
 mod class;
 mod false_pointers;
 mod owned;
+pub mod quarantine;
+pub mod read;
 mod record;
 mod release;
 mod residency;
@@ -14,7 +16,7 @@ mod sweep;
 mod tables;
 mod verify;
 
-pub use block::{Block, GRANULE, GROUP_CELLS, Kind};
+pub use block::{Block, GRANULE, GROUP_CELLS, Kind, MAX_GROUPS};
 pub use class::{CLASSES, Class, GRAIN, granted_size};
 pub use tables::{Cell, Stage, Tables};
 
@@ -98,11 +100,18 @@ impl Heap {
 
     /// The blocks of `kind`, in address order. Those that come or go meanwhile may be left out.
     pub fn blocks_of(&self, kind: Kind) -> impl Iterator<Item = Block> {
-        self.tables.starts_of(kind).filter_map(move |near| {
-            // The last address that the block can start at is in it, wherever it does start.
-            let block = self.block_at(near + class::MAX_CELL - 1)?;
-            (block.kind == kind && block.start >= near).then_some(block)
-        })
+        let blocks = self
+            .tables
+            .starts_of(kind)
+            .filter_map(|near| self.block_starting_near(near));
+        blocks.filter(move |block| block.kind == kind)
+    }
+
+    /// The block that starts in the [`class::MAX_CELL`] bytes from `near`.
+    fn block_starting_near(&self, near: usize) -> Option<Block> {
+        // The last address that the block can start at is in it, wherever it does start.
+        self.block_at(near + class::MAX_CELL - 1)
+            .filter(|block| block.start >= near)
     }
 
     /// The blocks that have a part in `range`, which lies within one granule, each with that part.

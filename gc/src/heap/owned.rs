@@ -6,8 +6,8 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
 use super::Heap;
-use super::bits::{masks, ones};
-use super::block::{Block, GRANULE, GROUP_CELLS, Kind};
+use super::bits::{first_stretch, masks, ones};
+use super::block::{Block, GRANULE, GROUP_CELLS, Kind, MAX_GROUPS};
 use super::class::Class;
 use super::record::{List, Record};
 use super::space::Fresh;
@@ -132,33 +132,71 @@ impl Heap {
     pub unsafe fn return_owned(&self, kind: Kind, class: Class, slots: &[Slot<usize>]) {
         let mut partial = self.pool(kind, class).lock();
         let mut slab = Block::slab(0, kind, class);
-        let cells = slab.cells() as u16;
         // Cells that are freed together are often neighbours, so each group is written once.
         let mut addresses = slots.iter().map(Slot::get).peekable();
         while let Some(address) = addresses.next() {
             slab.start = address & !(GRANULE - 1);
             let first = Cell::at(slab, address);
             let span = slab.group_span(first.group());
-            let (mut freed, mut count) = (first.bit(), 1);
+            let mut freed = first.bit();
             while let Some(address) = addresses.next_if(|address| span.contains(address)) {
                 freed |= Cell::at(slab, address).bit();
-                count += 1;
             }
-            let word = &self.tables.group(slab, first.group()).allocated;
-            word.store(word.load(Relaxed) & !freed, Release);
-            // SAFETY: the slab has a cell in use, so it exists.
-            let record = unsafe { self.tables.records.get(slab.start) };
-            let used = record.used.replace(record.used.get() - count);
-            if used == cells {
-                partial.push_back(record);
-            }
-            if used == count {
-                // SAFETY: it is not full, so it is on this list.
-                unsafe { partial.cursor_mut_from_ptr(record) }.remove();
-                self.space.lock().retire(record);
-            }
+            // SAFETY: by the caller's promise.
+            unsafe { self.return_group(&mut partial, slab, first.group(), freed) };
         }
         self.owned.subtract(slots.len() * class.size());
+    }
+
+    /// # Safety
+    /// As for [`Self::return_owned`]; `partial` is the slab's pool.
+    #[inline]
+    unsafe fn return_group(&self, partial: &mut List, slab: Block, group: usize, cells: u64) {
+        let word = &self.tables.group(slab, group).allocated;
+        word.store(word.load(Relaxed) & !cells, Release);
+        // SAFETY: the slab has a cell in use, so it exists.
+        let record = unsafe { self.tables.records.get(slab.start) };
+        let used = record
+            .used
+            .replace(record.used.get() - cells.count_ones() as u16);
+        if usize::from(used) == slab.cells() {
+            partial.push_back(record);
+        }
+        if record.used.get() == 0 {
+            // SAFETY: it is not full, so it is on this list.
+            unsafe { partial.cursor_mut_from_ptr(record) }.remove();
+            self.space.lock().retire(record);
+        }
+    }
+
+    /// Clears and frees cells of an owned block, given as the bits of each group.
+    ///
+    /// # Safety
+    /// They are allocated, and are not used again.
+    pub unsafe fn free_owned_cells(&self, block: Block, cells: &[u64; MAX_GROUPS]) {
+        let count: u32 = cells.iter().map(|bits| bits.count_ones()).sum();
+        let class = match block.class() {
+            _ if count == 0 => return,
+            // SAFETY: by the caller's promise.
+            None => return unsafe { self.free_large_owned(block.start) },
+            Some(class) => class,
+        };
+        let mut rest = 0..if block.kind.is_scanned() {
+            block.cells()
+        } else {
+            0
+        };
+        while let Some(stretch) = first_stretch(rest.clone(), |group| cells[group], usize::MAX) {
+            // SAFETY: by the caller's promise.
+            unsafe { memory::zero(block.cell(stretch.start).start..block.cell(stretch.end).start) };
+            rest.start = stretch.end;
+        }
+        let mut partial = self.pool(block.kind, class).lock();
+        for (group, &bits) in cells.iter().enumerate().filter(|&(_, &bits)| bits != 0) {
+            // SAFETY: by the caller's promise, and they have been cleared.
+            unsafe { self.return_group(&mut partial, block, group, bits) };
+        }
+        self.owned.subtract(count as usize * class.size());
     }
 
     /// Allocates a large owned block.

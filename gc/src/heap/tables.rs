@@ -41,7 +41,8 @@ pub struct Notes {
     pub claimed: AtomicU64,
     /// The first of the weak references that wait for one of these cells to be marked.
     pub waiters: AtomicUsize,
-    /// Droppable cells that a collection has found unreachable before. It outlasts sweeping.
+    /// Cells that go as soon as nothing reaches them: droppable ones that a collection has found
+    /// unreachable before, and owned ones in quarantine. It outlasts sweeping.
     pub spent: AtomicU64,
 }
 
@@ -53,12 +54,19 @@ unsafe impl Zeroed for Notes {}
 impl Notes {
     /// Forgets all but which of `survivors` are spent, without touching a page that is empty.
     pub fn reset(&self, survivors: u64) {
-        let spent = self.spent.load(Relaxed);
-        if self.claimed.load(Relaxed) != 0 || self.waiters.load(Relaxed) != 0 || spent != 0 {
+        if self.claimed.load(Relaxed) != 0 || self.waiters.load(Relaxed) != 0 {
             self.claimed.store(0, Relaxed);
             self.waiters.store(0, Relaxed);
-            self.spent.store(spent & survivors, Relaxed);
         }
+        if self.spent.load(Relaxed) & !survivors != 0 {
+            self.spent.fetch_and(survivors, Relaxed);
+        }
+    }
+
+    /// The cells that are no orphans, even if they are unmarked.
+    #[inline(always)]
+    pub fn accounted_for(&self) -> u64 {
+        self.claimed.load(Relaxed) | self.spent.load(Relaxed)
     }
 }
 
@@ -139,6 +147,9 @@ pub struct Tables {
     pub false_pointers: FalsePointers,
     /// Set when it turns out that the claims on owned cells are out of date.
     pub claims_broken: AtomicBool,
+    is_still: AtomicBool,
+    /// Where the owned blocks start that have spent cells.
+    pub(super) quarantined: Bitmap,
 }
 
 impl Tables {
@@ -157,6 +168,8 @@ impl Tables {
             residency: Residency::new(reservation, base..base + bytes),
             false_pointers: FalsePointers::new(reservation, base..base + bytes),
             claims_broken: AtomicBool::new(false),
+            is_still: AtomicBool::new(false),
+            quarantined: Bitmap::new(reservation, bytes / MAX_CELL),
         }
     }
 
@@ -207,6 +220,18 @@ impl Tables {
             stage,
             ..self.era()
         });
+    }
+
+    /// Runs `body`, during which the caller keeps the program stopped.
+    pub fn while_still<R>(&self, body: impl FnOnce() -> R) -> R {
+        self.is_still.store(true, SeqCst);
+        let result = body();
+        self.is_still.store(false, SeqCst);
+        result
+    }
+
+    pub(super) fn is_still(&self) -> bool {
+        self.is_still.load(SeqCst)
     }
 
     /// The shape of the granule of `address`, if that is in the reservation.
@@ -325,7 +350,11 @@ impl Tables {
     pub fn whiten(&self, block: Block) {
         for (group, notes) in self.groups(block).iter().zip(self.all_notes(block)) {
             group.marked.store(0, Relaxed);
-            notes.reset(group.allocated.load(Relaxed));
+            // An owned cell may be allocated and put in quarantine at this moment.
+            notes.reset(match block.kind {
+                Kind::Droppable => group.allocated.load(Relaxed),
+                _ => u64::MAX,
+            });
         }
     }
 
@@ -345,6 +374,9 @@ impl Tables {
             .iter()
             .for_each(|group| group.allocated.store(0, Relaxed));
         self.whiten(block);
+        self.all_notes(block)
+            .iter()
+            .for_each(|notes| notes.reset(0));
         self.publish(block, true);
     }
 

@@ -27,6 +27,8 @@ pub struct Cache {
     runs: [[Run; CLASSES]; Kind::COLLECTED.len()],
     /// Set to make the thread stop by at the next safepoint.
     pub(super) attention: AtomicBool,
+    /// Whether the thread is running destructors, whose frees go to the quarantine.
+    pub(super) is_dropping: Cell<bool>,
     in_use: AtomicBool,
     /// Counts the threads that have had this cache.
     generation: AtomicUsize,
@@ -143,6 +145,7 @@ impl Cache {
     fn vacate(&self) {
         self.generation.fetch_add(1, Relaxed);
         self.undropped.set(0);
+        self.is_dropping.set(false);
         self.in_use.store(false, Release);
     }
 

@@ -132,6 +132,7 @@ fn run_until(runtime: &Runtime, cache: &Cache, mut is_enough: impl FnMut(usize) 
         runtime.shared_due.pop()
     };
     let mut count = 0;
+    cache.is_dropping.set(true);
     while let Some(start) = own().or_else(shared) {
         // SAFETY: it was on a due list, and has left it, so it is dropped only here.
         permit.run(|| unsafe { Header::of(start).disarm()(start) });
@@ -142,5 +143,6 @@ fn run_until(runtime: &Runtime, cache: &Cache, mut is_enough: impl FnMut(usize) 
             break;
         }
     }
+    cache.is_dropping.set(false);
     count
 }

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::{Relaxed, Release};
 use super::cache::{Cache, Owner};
 use crate::os::memory::at;
 
-/// Drops and clears the value in the cell at this address.
+/// Drops the value in the cell at this address. Its bytes stay, for whatever still borrows them.
 pub type Destructor = unsafe fn(usize);
 
 const DEAD: usize = 1 << (usize::BITS - 1);

@@ -7,10 +7,11 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::cache::Cache;
 use crate::debug::checks;
-use crate::heap::{Class, GRAIN, Kind, granted_size};
+use crate::heap::{self, Block, Class, GRAIN, GRANULE, Kind, granted_size, quarantine};
 use crate::os::arch::WORD;
 use crate::os::memory::{self, at};
-use crate::{runtime, settings};
+use crate::sync::Critical;
+use crate::{collector, runtime, settings};
 
 /// After a thread has taken this many owned bytes, its next collected allocation is a safepoint.
 /// A small `Gc<Vec<u8>>` may stand for a great deal of memory.
@@ -49,6 +50,12 @@ fn allocate(layout: Layout, zeroed: bool) -> *mut u8 {
 fn allocate_slowly(layout: Layout, zeroed: bool) -> Option<usize> {
     let (runtime, kind) = (runtime::get(), kind_of(layout));
     let cache = runtime.caches.attach()?;
+    // What a destructor frees comes back only by collection, however much it goes through.
+    if cache.is_dropping.get() && !Critical::is_entered() {
+        cache.is_dropping.set(false);
+        collector::keep_pace(runtime, 0);
+        cache.is_dropping.set(true);
+    }
     if settings::debug() {
         cache.empty_magazines(&runtime.heap);
         charge(cache, layout.size());
@@ -86,7 +93,12 @@ unsafe fn free(start: usize, layout: Layout) {
         // SAFETY: the caller's promise is the same.
         return unsafe { free_slowly(start, layout) };
     };
-    let magazine = Cache::current().magazine(kind_of(layout), class);
+    let cache = Cache::current();
+    if cache.is_dropping.get() {
+        // SAFETY: the caller's promise is the same.
+        return unsafe { free_in_destructor(start, layout) };
+    }
+    let magazine = cache.magazine(kind_of(layout), class);
     // SAFETY: the caller gives the cell up, and only this thread can take it from the magazine.
     unsafe {
         // Nothing is written until the push has succeeded, so that debugging finds a block as it was.
@@ -96,6 +108,22 @@ unsafe fn free(start: usize, layout: Layout) {
             free_slowly(start, layout);
         }
     }
+}
+
+/// # Safety
+/// As for [`GlobalAlloc::dealloc`].
+#[inline(never)]
+unsafe fn free_in_destructor(start: usize, layout: Layout) {
+    let (heap, kind) = (&runtime::get().heap, kind_of(layout));
+    if checks::is_watching() {
+        // SAFETY: the caller gives the block up.
+        return unsafe { checks::free(heap, start, kind, layout, true) };
+    }
+    let block = match Class::of(layout) {
+        Some(class) => Block::slab(start & !(GRANULE - 1), kind, class),
+        None => Block::large(start, kind, granted_size(layout)),
+    };
+    quarantine::admit(heap, heap::Cell::at(block, start));
 }
 
 /// Leaves a cell zero, if it is scanned.
@@ -115,11 +143,15 @@ unsafe fn clear(cell: usize, layout: Layout) {
 #[cold]
 #[inline(never)]
 unsafe fn free_slowly(start: usize, layout: Layout) {
+    if Cache::current().is_dropping.get() {
+        // SAFETY: the caller's promise is the same.
+        return unsafe { free_in_destructor(start, layout) };
+    }
     let (heap, kind) = (&runtime::get().heap, kind_of(layout));
     if checks::is_watching() {
         Cache::current().empty_magazines(heap);
         // SAFETY: the caller gives the block up.
-        return unsafe { checks::free(heap, start, kind, layout) };
+        return unsafe { checks::free(heap, start, kind, layout, false) };
     }
     let Some(class) = Class::of(layout) else {
         // SAFETY: the layout says that it is a large block, and the caller gives it up.
@@ -147,8 +179,8 @@ unsafe fn free_slowly(start: usize, layout: Layout) {
 unsafe fn resize(start: usize, old: Layout, new: Layout) -> bool {
     let scanned = kind_of(old).is_scanned();
     match (Class::of(old), Class::of(new)) {
-        // A checked block always moves.
-        (None, None) if checks::is_watching() => false,
+        // A checked block always moves, and so does one that may be borrowed.
+        _ if checks::is_watching() | Cache::current().is_dropping.get() => false,
         (None, None) => {
             let (runtime, sizes) = (runtime::get(), (granted_size(old), granted_size(new)));
             // SAFETY: the layout says that it is a large block.
@@ -162,7 +194,7 @@ unsafe fn resize(start: usize, old: Layout, new: Layout) -> bool {
             Cache::attached().inspect(|cache| charge(cache, added.span.len()));
             true
         }
-        (before, after) if (before == after) & !checks::is_watching() => {
+        (before, after) if before == after => {
             if scanned && new.size() < old.size() {
                 // SAFETY: the caller gives up the end of its cell.
                 unsafe { memory::zero(start + new.size()..start + old.size()) };

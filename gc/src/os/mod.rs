@@ -12,6 +12,7 @@ pub mod futex;
 pub mod limits;
 pub mod memory;
 pub mod modules;
+pub mod peek;
 pub mod process;
 pub mod signal;
 pub mod tasks;

@@ -24,6 +24,8 @@ mod limits;
 mod lookup;
 mod model;
 mod process;
+mod protected;
+mod quarantine;
 mod registers;
 mod roots;
 mod settings;
@@ -61,6 +63,8 @@ fn main() -> std::process::ExitCode {
             in_both_modes(libraries::cases()),
             in_both_modes(lookup::cases()),
             in_both_modes(process::cases()),
+            in_both_modes(protected::cases()),
+            in_both_modes(quarantine::cases()),
             in_both_modes(registers::cases()),
             in_both_modes(roots::cases()),
             settings::cases(),

@@ -1,0 +1,81 @@
+//! The quarantine: owned cells that a destructor has freed.
+//!
+//! Which dying object owns a cell is a guess, and a live frame or another dying object may still
+//! borrow from it. So such a cell is left as it is, and is freed by the first collection that finds
+//! nothing pointing into it.
+
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+
+use super::Heap;
+use super::block::{Block, Kind, MAX_GROUPS};
+use super::class::MAX_CELL;
+use super::tables::Cell;
+
+/// Puts an allocated, owned cell in quarantine. Doing so twice is harmless.
+#[inline]
+pub fn admit(heap: &Heap, cell: Cell) {
+    let tables = heap.tables;
+    let spent = &tables.notes(cell.block, cell.group()).spent;
+    if spent.fetch_or(cell.bit(), SeqCst) == 0 {
+        let place = (cell.block.start - tables.reserved().start) / MAX_CELL;
+        tables.quarantined.insert(place..place + 1);
+    }
+}
+
+/// The blocks that may have cells in quarantine, each with its place in the set.
+fn blocks(heap: &Heap) -> impl Iterator<Item = (usize, Option<Block>)> {
+    let grown = heap.tables.grown();
+    let places = heap.tables.quarantined.members(0..grown.len() / MAX_CELL);
+    places.map(move |place| {
+        let block = heap.block_starting_near(grown.start + place * MAX_CELL);
+        (
+            place,
+            block.filter(|block| Kind::OWNED.contains(&block.kind)),
+        )
+    })
+}
+
+/// The bytes that are in quarantine.
+pub fn bytes(heap: &Heap) -> usize {
+    let bytes_in = |block: Block| {
+        let spent = heap.tables.all_notes(block).iter();
+        let cells: u32 = spent
+            .map(|notes| notes.spent.load(Relaxed).count_ones())
+            .sum();
+        cells as usize * block.cell_size
+    };
+    blocks(heap)
+        .filter_map(|(_, block)| block)
+        .map(bytes_in)
+        .sum()
+}
+
+/// Frees the cells that are neither marked nor claimed. The marking must be complete, and none of
+/// the objects that it found dead may have been dropped.
+pub fn release_unreached(heap: &Heap) {
+    for (place, block) in blocks(heap) {
+        // Taken out first, so that a cell admitted meanwhile is not forgotten.
+        heap.tables.quarantined.remove(place..place + 1);
+        if block.is_some_and(|block| release_in(heap, block)) {
+            heap.tables.quarantined.insert(place..place + 1);
+        }
+    }
+}
+
+/// Returns whether any of the block's cells stay in quarantine.
+fn release_in(heap: &Heap, block: Block) -> bool {
+    let mut staying = 0;
+    let (groups, notes) = (heap.tables.groups(block), heap.tables.all_notes(block));
+    // The block itself may go with its last cell, so its tables are read before any is freed.
+    let mut freed = [0; MAX_GROUPS];
+    for ((freed, group), notes) in freed.iter_mut().zip(groups).zip(notes) {
+        let spent = notes.spent.load(SeqCst);
+        *freed = spent & !group.marked.load(SeqCst) & !notes.claimed.load(Relaxed);
+        if spent != 0 {
+            staying |= notes.spent.fetch_and(!*freed, SeqCst) & !*freed;
+        }
+    }
+    // SAFETY: the owner has freed the cells, and nothing points into them.
+    unsafe { heap.free_owned_cells(block, &freed) };
+    staying != 0
+}
