@@ -26,19 +26,17 @@ pub struct RootRanges {
 }
 
 impl RootRanges {
-    /// All of them.
-    pub fn iter(&self) -> impl Iterator<Item = Range<usize>> {
-        self.entries.iter().flatten().map(Entry::range)
+    /// Those that are not stacks.
+    pub fn plain(&self) -> impl Iterator<Item = Range<usize>> {
+        let entries = self.entries.iter().flatten();
+        entries.filter(|entry| !entry.is_stack).map(Entry::range)
     }
 
-    /// Whether `address` is on one of the stacks.
-    pub fn is_on_stack(&self, address: usize) -> bool {
-        self.stacks > 0
-            && self
-                .entries
-                .iter()
-                .flatten()
-                .any(|entry| entry.is_stack && entry.range().contains(&address))
+    /// The stacks.
+    pub fn stacks(&self) -> impl Iterator<Item = Range<usize>> {
+        let entries = self.entries.iter().flatten();
+        let stacks = entries.filter(|entry| entry.is_stack);
+        stacks.take(self.stacks).map(Entry::range)
     }
 
     fn add(&mut self, entry: Entry) -> RootRange {
@@ -97,8 +95,11 @@ pub unsafe fn add_roots(start: *const u8, len: usize) -> RootRange {
 /// As [`add_roots`], for the stack of a coroutine: threads may also run on it, allocate there and be
 /// stopped there. A parked coroutine's registers must be saved on it, or in other scanned memory.
 ///
+/// A stack from `mmap` with a guard page below it is found without this call.
+///
 /// # Safety
-/// The memory must stay readable until the result is dropped, so leave out any guard page.
+/// The memory must stay mapped until the result is dropped. It may include guard pages, unless the
+/// process has no `/proc`.
 pub unsafe fn add_stack(start: *const u8, len: usize) -> RootRange {
     add(start, len, true)
 }

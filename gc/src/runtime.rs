@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use crate::collector::{Background, Claims, Collector, Pacer, Work, World, Written};
+use crate::collector::{Background, Claims, Collector, Pacer, Stacks, Work, World, Written};
 use crate::debug::checks;
 use crate::heap::Heap;
 use crate::history::History;
@@ -29,6 +29,8 @@ pub struct Runtime {
     pub shared_due_lock: Lock<()>,
     /// The roots that the user has added.
     pub root_ranges: Lock<RootRanges>,
+    /// The stacks that are no thread's own. Only a thread with the right to collect takes this lock.
+    pub stacks: Lock<Stacks>,
     /// The right to collect.
     pub collector: Queue<Collector>,
     /// Where stopped threads report.
@@ -63,6 +65,7 @@ fn create() -> &'static Runtime {
         shared_due: DueList::default(),
         shared_due_lock: Lock::new(()),
         root_ranges: Lock::new(RootRanges::default()),
+        stacks: Lock::new(Stacks::new(&mut space, heap_bytes)),
         collector: Queue::new(Collector::new(&mut space, heap_bytes)),
         world: World::new(&mut space),
         work: Work::new(&mut space, heap_bytes),
@@ -92,7 +95,7 @@ fn reserve() -> (Reservation, usize) {
             text::say(format_args!("cannot reserve address space for a heap"));
             std::process::abort();
         }
-        match Reservation::new(heap_bytes + heap_bytes / 12 + FIXED_TABLES) {
+        match Reservation::new(heap_bytes + heap_bytes / 12 + heap_bytes / 1024 + FIXED_TABLES) {
             Some(reservation) => return (reservation, heap_bytes),
             None => heap_bytes /= 2,
         }
@@ -141,6 +144,7 @@ extern "C" fn after_fork_in_child() {
     runtime.work.forget_other_threads();
     runtime.caches.keep_only_own();
     runtime.world.forget_other_threads();
+    runtime.stacks.lock().forget_parent();
     runtime.written.forget_parent();
     runtime.background.forget();
     runtime.pacer.end_race();

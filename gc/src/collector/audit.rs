@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::SeqCst;
 
 use super::claims::{Claims, for_each_target};
-use super::roots::Roots;
+use super::roots::{Origin, Roots};
 use super::staker::is_loose_end;
 use super::weak::Ephemeron;
 use crate::heap::read::{for_each_word, words_in};
@@ -40,7 +40,10 @@ pub fn check(heap: &Heap, roots: &Roots<'_>) {
         }
     }
     // The stacks were found a moment ago, in the same stop.
-    let _ = roots.for_each(|_, range| {
+    let _ = roots.for_each(|origin, range| {
+        if matches!(origin, Origin::BelowCaller) {
+            return;
+        }
         let slots = (range.start.next_multiple_of(WORD)..).step_by(WORD);
         // SAFETY: ranges of roots are readable.
         slots

@@ -4,7 +4,8 @@ use std::fmt;
 use std::time::{Duration, Instant};
 
 use super::pacer::Survey;
-use super::roots::{Roots, UnknownStack};
+use super::roots::Roots;
+use super::stacks::UnknownStack;
 use super::work::Seated;
 use super::world::StopError;
 use super::{Collector, audit, dying, weak};
@@ -47,10 +48,7 @@ impl fmt::Display for Failure {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Stop(error) => error.fmt(formatter),
-            Self::Stack(UnknownStack(thread)) => write!(
-                formatter,
-                "{thread} is on an unknown stack; besom::add_stack makes one known"
-            ),
+            Self::Stack(error) => error.fmt(formatter),
             Self::Tracking(fallback) => fallback.fmt(formatter),
         }
     }
@@ -204,12 +202,9 @@ impl<'a> Cycle<'a> {
                 let stopped = self.timed(Phase::Stop, |cycle| {
                     runtime.world.stop(&mut cycle.collector.threads, patience)
                 })?;
-                let roots = Roots {
-                    runtime,
-                    modules,
-                    stopped: &stopped,
-                    own_frame: self.own_frame,
-                };
+                let roots = self.timed(Phase::Roots, |cycle| {
+                    Roots::find(runtime, modules, &stopped, cycle.own_frame)
+                });
                 let result = runtime.heap.tables.while_still(|| body(self, &roots));
                 self.collector.last_resume = stopped.has_company().then(Instant::now);
                 Ok(result)

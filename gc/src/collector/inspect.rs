@@ -17,12 +17,8 @@ pub fn inspect<R>(runtime: &Runtime, mut look: impl FnMut(&Roots<'_>) -> R) -> R
         let mut patience = FIRST_PATIENCE;
         while outcome.is_none() {
             let attempt = Modules::frozen(|modules| {
-                Ok(look(&Roots {
-                    runtime,
-                    modules,
-                    stopped: &runtime.world.stop(&mut collector.threads, patience)?,
-                    own_frame: Some(frame),
-                }))
+                let stopped = runtime.world.stop(&mut collector.threads, patience)?;
+                Ok(look(&Roots::find(runtime, modules, &stopped, Some(frame))))
             });
             match attempt {
                 Err(StopError::Silent(_)) if patience < LAST_PATIENCE => patience *= 2,

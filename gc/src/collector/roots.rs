@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
+use super::stacks::UnknownStack;
 use super::world::{Stopped, Thread};
+use crate::os::memory::overlap;
 use crate::os::modules::{Module, Modules};
 use crate::os::tasks::ThreadId;
 use crate::os::thread::{self, Descriptor};
@@ -13,6 +15,11 @@ use crate::runtime::Runtime;
 pub enum Origin<'a> {
     /// A thread's stack, with its registers.
     Stack(ThreadId),
+    /// A stack that is no thread's own, whether the user added it or it was found.
+    Coroutine,
+    /// What lies just below the caller's frame on such a stack. It is most likely the collector's own
+    /// frames, which change during a stop, but may be the top of a neighbouring stack.
+    BelowCaller,
     /// A thread's thread-locals.
     ThreadLocals(ThreadId),
     /// The globals of the executable or a library.
@@ -23,28 +30,50 @@ pub enum Origin<'a> {
     Due,
 }
 
-/// A thread that runs on a stack whose bounds are not known.
-#[derive(Clone, Copy)]
-pub struct UnknownStack(pub ThreadId);
-
 /// The roots of a stopped world.
 pub struct Roots<'a> {
-    pub(super) runtime: &'a Runtime,
-    pub(super) modules: &'a Modules,
-    pub(super) stopped: &'a Stopped<'a>,
-    /// Where the calling thread's own roots begin, if it is one of the program's.
-    pub own_frame: Option<usize>,
+    runtime: &'a Runtime,
+    modules: &'a Modules,
+    stopped: &'a Stopped<'a>,
+    /// The calling thread, if it is one of the program's.
+    caller: Option<Thread>,
+    stacks: Result<(), UnknownStack>,
 }
 
-impl Roots<'_> {
-    fn threads(&self) -> impl Iterator<Item = Thread> {
-        let own = self.own_frame.map(|frame| Thread {
+impl<'a> Roots<'a> {
+    /// Finds them. `own_frame` is where the calling thread's begin, if it has any. Call it before the
+    /// collector maps or unmaps anything in this stop.
+    pub(super) fn find(
+        runtime: &'a Runtime,
+        modules: &'a Modules,
+        stopped: &'a Stopped<'a>,
+        own_frame: Option<usize>,
+    ) -> Self {
+        let caller = own_frame.map(|frame| Thread {
             id: ThreadId::current(),
             descriptor: Descriptor::current(),
             frame,
             alternate_stack: thread::alternate_stack(),
         });
-        own.into_iter().chain(self.stopped.threads())
+        let stacks = runtime.stacks.lock().find(
+            runtime.root_ranges.lock().stacks(),
+            stopped.exempt_stacks(),
+            || caller.clone().into_iter().chain(stopped.threads()),
+        );
+        Self {
+            runtime,
+            modules,
+            stopped,
+            caller,
+            stacks,
+        }
+    }
+
+    fn threads(&self) -> impl Iterator<Item = Thread> {
+        self.caller
+            .clone()
+            .into_iter()
+            .chain(self.stopped.threads())
     }
 
     /// Visits every range of roots. Each is readable while the world is stopped.
@@ -52,7 +81,33 @@ impl Roots<'_> {
         &self,
         mut visit: impl FnMut(Origin<'_>, Range<usize>),
     ) -> Result<(), UnknownStack> {
-        let added = self.runtime.root_ranges.lock();
+        /// More than the collector's frames take.
+        const DEPTH: usize = 64 << 10;
+        self.stacks?;
+        let Some(caller) = self.caller.as_ref().filter(|caller| caller.is_astray()) else {
+            self.visit_all(&mut visit);
+            return Ok(());
+        };
+        let below = caller.frame.saturating_sub(DEPTH)..caller.frame;
+        self.visit_all(&mut |origin, range| {
+            let part = overlap(&range, &below);
+            if part.is_empty() {
+                return visit(origin, range);
+            }
+            let above = match origin {
+                Origin::Coroutine if part.end == caller.frame => Origin::Stack(caller.id),
+                _ => origin,
+            };
+            visit(origin, range.start..part.start);
+            visit(above, part.end..range.end);
+            visit(Origin::BelowCaller, part);
+        });
+        Ok(())
+    }
+
+    fn visit_all(&self, visit: &mut dyn FnMut(Origin<'_>, Range<usize>)) {
+        let mut stacks = self.runtime.stacks.lock();
+        stacks.for_each(|range| visit(Origin::Coroutine, range));
         for Thread {
             id,
             descriptor,
@@ -60,35 +115,40 @@ impl Roots<'_> {
             alternate_stack,
         } in self.threads()
         {
-            // Off its own stack, there is no telling how much of that a thread is using.
-            if added.is_on_stack(frame) {
-                visit(Origin::Stack(id), descriptor.whole_stack());
-            } else if alternate_stack.contains(&frame) {
+            let is_on_alternate = alternate_stack.contains(&frame);
+            if is_on_alternate {
                 visit(Origin::Stack(id), frame..alternate_stack.end);
-                visit(Origin::Stack(id), descriptor.whole_stack());
-            } else {
-                visit(
-                    Origin::Stack(id),
-                    descriptor.stack_above(frame).ok_or(UnknownStack(id))?,
-                );
+            }
+            // A stack that the user added may be an array in one of the thread's frames.
+            let is_elsewhere = is_on_alternate || stacks.contains(frame);
+            match descriptor.stack_above(frame).filter(|_| !is_elsewhere) {
+                Some(stack) => visit(Origin::Stack(id), stack),
+                // Off its own stack, there is no telling how much of that a thread is using.
+                None => stacks.for_each_in(descriptor.whole_stack(), |range| {
+                    visit(Origin::Stack(id), range)
+                }),
             }
             visit(Origin::ThreadLocals(id), descriptor.static_locals());
+            descriptor
+                .key_blocks()
+                .for_each(|range| visit(Origin::ThreadLocals(id), range));
         }
         self.modules.for_each(|module| {
             module
                 .globals()
                 .for_each(|range| visit(Origin::Globals(module), range));
-            if let Some((number, size)) = module.thread_locals() {
+            if let Some(block) = module.thread_locals() {
                 for thread in self.threads() {
                     thread
                         .descriptor
-                        .dynamic_locals(number, size)
+                        .dynamic_locals(block)
                         .into_iter()
                         .for_each(|range| visit(Origin::ThreadLocals(thread.id), range));
                 }
             }
         });
-        added.iter().for_each(|range| visit(Origin::Added, range));
+        let added = self.runtime.root_ranges.lock();
+        added.plain().for_each(|range| visit(Origin::Added, range));
         let due = self
             .runtime
             .caches
@@ -96,6 +156,5 @@ impl Roots<'_> {
             .map(|cache| &cache.due)
             .chain([&self.runtime.shared_due]);
         due.for_each(|list| visit(Origin::Due, list.root()));
-        Ok(())
     }
 }

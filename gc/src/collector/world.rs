@@ -49,6 +49,7 @@ struct Slot {
 unsafe impl Zeroed for Slot {}
 
 /// A thread whose roots can be read.
+#[derive(Clone)]
 pub struct Thread {
     /// Its number.
     pub id: ThreadId,
@@ -58,6 +59,14 @@ pub struct Thread {
     pub frame: usize,
     /// Its alternate signal stack, which may be empty.
     pub alternate_stack: Range<usize>,
+}
+
+impl Thread {
+    /// Whether it runs on neither its own stack nor its alternate one.
+    pub fn is_astray(&self) -> bool {
+        !self.alternate_stack.contains(&self.frame)
+            && self.descriptor.stack_above(self.frame).is_none()
+    }
 }
 
 /// Why the world could not be stopped.
@@ -96,6 +105,7 @@ pub struct World {
     inside: AtomicU32,
     /// The collector's own threads, which hold no roots and are never stopped.
     exempt: [AtomicU32; MAX_HELPERS + 1],
+    exempt_stacks: [[AtomicUsize; 2]; MAX_HELPERS + 1],
     exempt_count: AtomicU32,
 }
 
@@ -108,6 +118,7 @@ impl World {
             ended: zero(),
             inside: zero(),
             exempt: Default::default(),
+            exempt_stacks: Default::default(),
             exempt_count: zero(),
         }
     }
@@ -123,7 +134,11 @@ impl World {
     }
 
     pub(super) fn exempt_caller(&self) {
-        self.exempt[self.exempt_count.load(SeqCst) as usize].store(ThreadId::current().0, SeqCst);
+        let index = self.exempt_count.load(SeqCst) as usize;
+        let stack = Descriptor::current().whole_stack();
+        self.exempt[index].store(ThreadId::current().0, SeqCst);
+        self.exempt_stacks[index][0].store(stack.start, SeqCst);
+        self.exempt_stacks[index][1].store(stack.end, SeqCst);
         self.exempt_count.fetch_add(1, SeqCst);
         futex::wake_all(&self.exempt_count);
     }
@@ -206,6 +221,13 @@ impl Stopped<'_> {
     /// Whether there was anyone to stop.
     pub(super) fn has_company(&self) -> bool {
         self.asked > 0
+    }
+
+    /// The stacks of the collector's own threads.
+    pub(super) fn exempt_stacks(&self) -> impl Iterator<Item = Range<usize>> {
+        self.world.exempt_stacks[..self.world.exempt_count.load(SeqCst) as usize]
+            .iter()
+            .map(|[start, end]| start.load(SeqCst)..end.load(SeqCst))
     }
 
     /// The stopped threads.

@@ -37,6 +37,7 @@ pub enum Anchor {
         thread: Text<64>,
         is_callers: bool,
     },
+    Coroutine,
     ThreadLocals(Text<64>),
     Global {
         /// Empty for the executable.
@@ -128,6 +129,7 @@ impl Chain {
                     "the stack or registers of {thread}{whose}, at {slot:#x}"
                 )
             }
+            Anchor::Coroutine => write!(formatter, "the stack of a coroutine, at {slot:#x}"),
             Anchor::ThreadLocals(thread) => {
                 write!(formatter, "a thread-local of {thread}, at {slot:#x}")
             }

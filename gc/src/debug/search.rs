@@ -233,12 +233,10 @@ pub fn for_each_root(
 ) -> Result<(), Obstacle> {
     let (caller, grown) = (ThreadId::current(), heap.tables.grown());
     let mut result = Ok(());
-    let stacks = roots.for_each(|mut origin, mut range| {
-        // A coroutine's stack is added whole, with the frames of this search on it.
-        if let (Origin::Added, Some(frame)) = (origin, roots.own_frame)
-            && range.contains(&frame)
-        {
-            (origin, range.start) = (Origin::Stack(caller), frame);
+    let stacks = roots.for_each(|origin, range| {
+        // The frames of this search are there.
+        if matches!(origin, Origin::BelowCaller) {
+            return;
         }
         let is_callers = matches!(origin, Origin::Stack(thread) if thread == caller);
         for slot in (range.start.div_ceil(WORD)..range.end / WORD).map(|index| index * WORD) {

@@ -67,7 +67,7 @@ impl Round {
     fn pick(self, heap: &Heap, root: RootWord<'_>) -> Option<usize> {
         match (self, root.origin) {
             (Self::Lasting, Origin::Globals(_) | Origin::ThreadLocals(_) | Origin::Added)
-            | (Self::Stacks, Origin::Stack(_))
+            | (Self::Stacks, Origin::Stack(_) | Origin::Coroutine)
             | (Self::Due, Origin::Due) => Some(root.value),
             (Self::PastTheEnd, _) => root.object_before(heap),
             _ => None,
@@ -215,6 +215,7 @@ fn anchor_at(heap: &Heap, roots: &Roots<'_>, slot: usize) -> Result<Anchor, Obst
                     library: Text::new(format_args!("{}", Lossy(module.path()))),
                     offset: slot - module.base(),
                 },
+                Origin::Coroutine | Origin::BelowCaller => Anchor::Coroutine,
                 Origin::Added => Anchor::Added,
                 Origin::Due => Anchor::Due,
             };

@@ -55,6 +55,41 @@ impl Drop for KeptFd {
     }
 }
 
+/// A file that is opened when it is needed, and again if the program has closed it.
+pub struct LazyFd {
+    path: &'static CStr,
+    kept: Option<KeptFd>,
+}
+
+impl LazyFd {
+    /// Opens nothing yet.
+    pub const fn new(path: &'static CStr) -> Self {
+        Self { path, kept: None }
+    }
+
+    /// The descriptor's number. The error is an `errno`.
+    pub fn open(&mut self) -> Result<i32, i32> {
+        if let Some(number) = self.kept.as_ref().and_then(KeptFd::get) {
+            return Ok(number);
+        }
+        self.close();
+        Ok(self.kept.insert(KeptFd::open(self.path)?).number)
+    }
+
+    /// Has the next use open the file anew.
+    pub fn close(&mut self) {
+        self.kept = None;
+    }
+}
+
+/// Reads into `buffer` from `offset`, and returns how many bytes came. The error is an `errno`.
+pub fn read_at(number: i32, offset: usize, buffer: &mut [u8]) -> Result<usize, i32> {
+    let (start, len) = (buffer.as_mut_ptr(), buffer.len());
+    // SAFETY: the kernel writes at most `len` bytes.
+    let read = unsafe { libc::syscall(libc::SYS_pread64, number, start, len, offset) };
+    usize::try_from(read).map_err(|_| errno())
+}
+
 /// What the kernel says of the file that a descriptor names.
 pub fn status_of(number: i32) -> Option<libc::stat> {
     let mut status = MaybeUninit::<libc::stat>::uninit();

@@ -6,6 +6,8 @@ use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64, AtomicUsize};
 
 use memmap2::MmapOptions;
 
+use super::arch::{WORD, load_word};
+
 /// Bytes in a page.
 pub const PAGE: usize = 4096;
 /// Bytes in a huge page.
@@ -24,10 +26,15 @@ unsafe impl Zeroed for AtomicU32 {}
 unsafe impl Zeroed for AtomicU64 {}
 // SAFETY: as above.
 unsafe impl Zeroed for AtomicUsize {}
+// SAFETY: as above.
+unsafe impl<const N: usize> Zeroed for [usize; N] {}
 
 /// Zeroed address space that is never unmapped, handed out from its low end. A page costs memory
 /// only once it is written, and no root scan looks here.
-pub struct Reservation(Range<usize>);
+pub struct Reservation {
+    whole: Range<usize>,
+    next: usize,
+}
 
 impl Reservation {
     /// Reserves `bytes`, if the process's limits allow it.
@@ -38,14 +45,25 @@ impl Reservation {
             .expose_provenance();
         // Most of it is sparse tables, where a huge page would be mostly waste.
         advise(start..start + bytes, libc::MADV_NOHUGEPAGE);
-        Some(Self(start..start + bytes))
+        Some(Self {
+            whole: start..start + bytes,
+            next: start,
+        })
+    }
+
+    /// All of it, taken or not.
+    pub fn whole(&self) -> Range<usize> {
+        self.whole.clone()
     }
 
     /// Takes the next `bytes`, aligned to `align`.
     pub fn take(&mut self, bytes: usize, align: usize) -> Range<usize> {
-        let start = self.0.start.next_multiple_of(align);
-        assert!(start + bytes <= self.0.end, "the reservation is too small");
-        self.0.start = start + bytes;
+        let start = self.next.next_multiple_of(align);
+        assert!(
+            start + bytes <= self.whole.end,
+            "the reservation is too small"
+        );
+        self.next = start + bytes;
         start..start + bytes
     }
 
@@ -138,4 +156,20 @@ pub fn is_mapped(range: Range<usize>) -> bool {
     // SAFETY: an asynchronous `msync` does nothing but check its range. It is made as a raw call
     // because the wrapper is a cancellation point.
     start < range.end && unsafe { libc::syscall(libc::SYS_msync, start, len, libc::MS_ASYNC) == 0 }
+}
+
+/// Whether `mapping` is the used part of a heap that C's allocator made for a thread. The unused part
+/// of the heap below looks like a guard.
+///
+/// # Safety
+/// Each page of the mapping for which `is_touched` holds is readable.
+pub unsafe fn is_malloc_arena(
+    mapping: &Range<usize>,
+    is_touched: impl FnOnce(usize) -> bool,
+) -> bool {
+    const ALIGNMENT: usize = 64 << 20;
+    mapping.start.is_multiple_of(ALIGNMENT)
+        && is_touched(mapping.start)
+        // SAFETY: by the caller's promise. The fourth word of glibc's header is the accessible size.
+        && unsafe { load_word(mapping.start + 3 * WORD) } == mapping.len()
 }

@@ -10,6 +10,8 @@ pub mod arch;
 mod fd;
 pub mod futex;
 pub mod limits;
+mod loader_tables;
+pub mod mappings;
 pub mod memory;
 pub mod modules;
 pub mod peek;
@@ -18,6 +20,7 @@ pub mod signal;
 pub mod tasks;
 pub mod text;
 pub mod thread;
+pub mod touched;
 pub mod tracker;
 
 /// The code of the calling thread's last failed system call.

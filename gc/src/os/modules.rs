@@ -3,6 +3,16 @@
 use std::ffi::{CStr, c_int, c_void};
 use std::ops::Range;
 
+use super::loader_tables;
+
+/// The thread-locals of one module, of which each thread may have a copy.
+#[derive(Clone, Copy)]
+pub struct LocalsBlock {
+    pub(super) number: usize,
+    pub(super) generation: usize,
+    pub(super) size: usize,
+}
+
 /// The executable, or one library.
 pub struct Module<'a>(&'a libc::dl_phdr_info);
 
@@ -35,10 +45,14 @@ impl Module<'_> {
         })
     }
 
-    /// The number and the size of the module's block of thread-locals, if it has one.
-    pub fn thread_locals(&self) -> Option<(usize, usize)> {
+    /// The module's block of thread-locals, if it has one.
+    pub fn thread_locals(&self) -> Option<LocalsBlock> {
         let header = self.segments(libc::PT_TLS).next()?;
-        Some((self.0.dlpi_tls_modid, header.p_memsz as usize))
+        Some(LocalsBlock {
+            number: self.0.dlpi_tls_modid,
+            generation: loader_tables::generation_of(self.0.dlpi_tls_modid),
+            size: header.p_memsz as usize,
+        })
     }
 
     fn segments(&self, kind: u32) -> impl Iterator<Item = &libc::Elf64_Phdr> {

@@ -7,7 +7,9 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::arch::{self, WORD, load_word};
+use super::loader_tables;
 use super::memory::{PAGE, is_mapped};
+use super::modules::LocalsBlock;
 
 /// Bytes at the start of glibc's `struct pthread` that cover its stack's bounds, the thread's
 /// argument and result, and the values of its first 32 keys. The whole is 2,304 bytes or more.
@@ -23,16 +25,17 @@ unsafe extern "C" {
 /// Looks up what cannot be looked up later. The first time, it takes the loader's lock.
 pub fn prepare() {
     type Query = extern "C" fn(&mut usize, &mut usize);
-    if STATIC_TLS_BYTES.load(Ordering::Relaxed) != 0 {
+    if STATIC_TLS_BYTES.load(Ordering::Acquire) != 0 {
         return;
     }
+    loader_tables::prepare();
     // SAFETY: the name is a C string.
     let query = unsafe { libc::dlsym(libc::RTLD_DEFAULT, c"_dl_get_tls_static_info".as_ptr()) };
     // SAFETY: that is the function's signature, and null becomes `None`.
     if let Some(query) = unsafe { mem::transmute::<*mut c_void, Option<Query>>(query) } {
         let (mut size, mut align) = (0, 0);
         query(&mut size, &mut align);
-        STATIC_TLS_BYTES.store(size, Ordering::Relaxed);
+        STATIC_TLS_BYTES.store(size, Ordering::Release);
     }
 }
 
@@ -68,8 +71,9 @@ impl Descriptor {
     /// descriptor at its top. `pthread_getattr_np` would tell, but it allocates and locks. The
     /// fields' offset changes between versions, so they are known by what they must hold: the
     /// start, size and guard size of a block that ends just above this descriptor.
-    fn created_stack(self) -> Option<Range<usize>> {
-        (0..DESCRIPTOR_BYTES / WORD - 2).rev().find_map(|index| {
+    pub fn created_stack(self) -> Option<Range<usize>> {
+        static INDEX: AtomicUsize = AtomicUsize::new(0);
+        let stack_at = |index| {
             let (start, size, guard) =
                 (self.word(index), self.word(index + 1), self.word(index + 2));
             let top = start.checked_add(size)?;
@@ -80,6 +84,11 @@ impl Descriptor {
                 && guard < self.0 - start
                 && guard.is_multiple_of(PAGE);
             plausible.then(|| start + guard..top)
+        };
+        stack_at(INDEX.load(Ordering::Relaxed)).or_else(|| {
+            (0..DESCRIPTOR_BYTES / WORD - 2).rev().find_map(|index| {
+                stack_at(index).inspect(|_| INDEX.store(index, Ordering::Relaxed))
+            })
         })
     }
 
@@ -120,24 +129,67 @@ impl Descriptor {
         start..self.0 + DESCRIPTOR_BYTES
     }
 
+    /// The values of the thread's keys beyond the first 32, which are in blocks from `malloc`.
+    pub fn key_blocks(self) -> impl Iterator<Item = Range<usize>> {
+        const BLOCKS: usize = 32;
+        const BLOCK_BYTES: usize = 32 * 2 * WORD;
+        static INDEX: AtomicUsize = AtomicUsize::new(0);
+        // The table of blocks comes just after the first block, and starts with its address.
+        let is_table = |&index: &usize| self.word(index) == self.0 + index * WORD - BLOCK_BYTES;
+        let table = Some(INDEX.load(Ordering::Relaxed))
+            .filter(is_table)
+            .or_else(|| {
+                (BLOCK_BYTES / WORD..DESCRIPTOR_BYTES / WORD - BLOCKS)
+                    .find(is_table)
+                    .inspect(|&index| INDEX.store(index, Ordering::Relaxed))
+            });
+        (table
+            .into_iter()
+            .flat_map(|table| table + 1..table + BLOCKS))
+        .map(move |index| self.word(index))
+        .map(|start| start..start + BLOCK_BYTES)
+        // A thread that is ending frees each block before it forgets it.
+        .filter(|block| block.start != 0 && is_mapped(block.clone()))
+    }
+
     /// The thread's block of a module's thread-locals, if the thread has used it and it is not
     /// part of [`Self::static_locals`]: a library loaded later gets its block from `malloc`.
-    pub fn dynamic_locals(self, module: usize, size: usize) -> Option<Range<usize>> {
+    pub fn dynamic_locals(self, block: LocalsBlock) -> Option<Range<usize>> {
         // The descriptor's second word points into a vector of two-word entries, indexed by module;
-        // the entry before the first holds its length.
+        // entry 0 holds its generation, and the one before that its length.
         const ENTRY: usize = 2 * WORD;
         let vector = self.word(1);
         // SAFETY: that is the layout of the thread's vector.
         let start = unsafe {
-            (module <= load_word(vector - ENTRY)).then(|| load_word(vector + module * ENTRY))
+            (block.number <= load_word(vector - ENTRY) && block.generation <= load_word(vector))
+                .then(|| load_word(vector + block.number * ENTRY))
         }?;
         let is_static = self.0.wrapping_sub(start) <= STATIC_TLS_BYTES.load(Ordering::Relaxed);
         // An unused entry is all ones, and the thread may have been stopped while it changed one.
-        Some(start..start.checked_add(size)?).filter(|block| !is_static && is_mapped(block.clone()))
+        Some(start..start.checked_add(block.size)?)
+            .filter(|block| !is_static && is_mapped(block.clone()))
     }
 }
 
-fn main_stack_top() -> usize {
+/// Whether glibc made `mapping` for a thread. It keeps such a stack for reuse when the thread has ended.
+///
+/// # Safety
+/// Each page of the mapping for which `is_touched` holds is readable.
+pub unsafe fn is_created_stack(
+    mapping: &Range<usize>,
+    is_touched: impl FnOnce(usize) -> bool,
+) -> bool {
+    const ALIGNMENT: usize = 64;
+    let top_page = mapping.end - PAGE;
+    is_touched(top_page)
+        && (top_page..=mapping.end - DESCRIPTOR_BYTES)
+            .step_by(ALIGNMENT)
+            .map(Descriptor)
+            .any(|at| at.word(0) == at.0 && at.created_stack().as_ref() == Some(mapping))
+}
+
+/// The address above the main thread's first frame.
+pub fn main_stack_top() -> usize {
     // SAFETY: the loader sets it once, before any of the program runs.
     unsafe { __libc_stack_end }
 }

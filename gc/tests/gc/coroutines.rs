@@ -1,25 +1,46 @@
 //! Stacks that the program makes and switches to by itself.
 
 use std::cell::Cell;
+use std::hint::black_box;
 use std::sync::Barrier;
 use std::{mem, ptr, thread};
 
-use besom::RootRange;
+use besom::{Gc, RootRange};
+use corosensei::Coroutine;
 
 use crate::harness::Case;
 use crate::support::{
-    Canary, assert_canaries_die, assert_canaries_live, churn, holding_canaries, os,
+    Canary, KIB, MIB, across_collections, assert_canaries_die, assert_canaries_live, churn,
+    collect, holding_canaries, os, while_collecting,
 };
 
 pub fn cases() -> Vec<Case> {
-    vec![
+    let mut cases = vec![
         case!(parked_stack_is_scanned_until_it_is_removed),
         case!(collection_starts_on_a_registered_stack),
         case!(collection_starts_on_a_registered_stack_of_another_thread),
         case!(thread_is_stopped_on_a_registered_stack),
-        case!(collection_on_an_unknown_stack_is_skipped).prints("unknown stack"),
-        case!(thread_stopped_on_an_unknown_stack_skips_it).prints("unknown stack"),
-    ]
+        case!(collection_on_an_unregistered_owned_block_is_skipped).prints("unknown stack"),
+        case!(thread_stopped_on_an_unregistered_owned_block_skips_it).prints("unknown stack"),
+        case!(stack_with_no_guard_gives_the_others_away),
+        case!(deep_recursion_collects_on_the_stacks_that_it_grows).env("BESOM_HEAP_LIMIT", "16M"),
+        case!(collection_on_a_found_stack_passes_the_audit).env("BESOM_STRESS", "100"),
+        case!(untouched_pages_are_not_read),
+        case!(stack_of_an_ended_thread_keeps_nothing),
+        case!(forked_child_finds_its_own_stacks),
+    ];
+    for case in [
+        case!(registered_stack_may_include_its_guard),
+        case!(parked_context_is_found),
+        case!(thread_is_stopped_on_a_found_stack),
+        case!(parked_coroutines_are_found),
+        case!(stacks_come_and_go_during_collections),
+    ] {
+        // As before Linux 6.11, where the list of mappings is only text.
+        let refuse = || os::refuse_system_call(libc::SYS_ioctl, libc::ENOTTY);
+        cases.extend([case.clone().variant("text").before_exec(refuse), case]);
+    }
+    cases
 }
 
 thread_local! {
@@ -41,6 +62,27 @@ struct Stack(&'static mut [usize]);
 impl Stack {
     fn new() -> Self {
         Self(os::map_words(1 << 16))
+    }
+
+    fn guarded() -> Self {
+        Self::new().with_guard()
+    }
+
+    fn owned() -> Self {
+        // SAFETY: any bytes are words. As bytes, the block is not scanned.
+        Self(unsafe { vec![0u8; 512 * KIB].leak().align_to_mut().1 })
+    }
+
+    /// Protects the lowest whole page, which has been in use.
+    fn with_guard(self) -> Self {
+        self.0.fill(1);
+        let page = self
+            .0
+            .as_mut_ptr()
+            .map_addr(|start| start.next_multiple_of(4 * KIB));
+        // SAFETY: the page is part of this stack, and no frame gets that deep.
+        os::succeed(unsafe { libc::mprotect(page.cast(), 4 * KIB, libc::PROT_NONE) });
+        self
     }
 
     fn register(&self) -> RootRange {
@@ -123,16 +165,116 @@ fn assert_collection_is_skipped() {
     assert_eq!((besom::stats().collections, Canary::dropped()), (0, 0));
 }
 
-fn collection_on_an_unknown_stack_is_skipped() {
+fn collection_on_an_unregistered_owned_block_is_skipped() {
     extern "C" fn body() {
         holding_canaries(assert_collection_is_skipped);
         switch();
     }
-    Stack::new().start(body);
+    let mut stack = Stack::owned();
+    stack.start(body);
+    stack.0.fill(0);
     assert_canaries_die();
 }
 
-fn thread_stopped_on_an_unknown_stack_skips_it() {
-    while_a_thread_waits_on(Stack::new(), assert_collection_is_skipped);
+fn thread_stopped_on_an_unregistered_owned_block_skips_it() {
+    while_a_thread_waits_on(Stack::owned(), assert_collection_is_skipped);
+    collect();
+}
+
+extern "C" fn park_with_canaries() {
+    holding_canaries(switch);
+    switch();
+}
+
+fn registered_stack_may_include_its_guard() {
+    for mut stack in [Stack::guarded(), Stack::owned().with_guard()] {
+        mem::forget(stack.register());
+        stack.start(park_with_canaries);
+        assert_canaries_live();
+    }
+}
+
+fn parked_context_is_found() {
+    collect();
+    Stack::guarded().start(park_with_canaries);
+    assert_canaries_live();
+    switch();
+}
+
+fn thread_is_stopped_on_a_found_stack() {
+    while_a_thread_waits_on(Stack::guarded(), assert_canaries_live);
+}
+
+fn stack_with_no_guard_gives_the_others_away() {
+    extern "C" fn body() {
+        holding_canaries(assert_canaries_live);
+        switch();
+    }
+    // SAFETY: the block is zeroed, and never freed.
+    let from_c = || Stack(unsafe { &mut *libc::calloc(KIB, 96).cast::<[usize; 12 * KIB]>() });
+    from_c().start(park_with_canaries);
+    Stack::new().start(park_with_canaries);
+    holding_canaries(|| from_c().start(body));
+}
+
+fn parked_coroutine() -> Coroutine<(), (), ()> {
+    let mut coroutine = Coroutine::new(|yielder, ()| holding_canaries(|| yielder.suspend(())));
+    coroutine.resume(());
+    coroutine
+}
+
+fn parked_coroutines_are_found() {
+    collect();
+    let coroutines: Vec<_> = (0..50).map(|_| parked_coroutine()).collect();
+    assert_canaries_live();
+    for mut coroutine in coroutines {
+        coroutine.resume(());
+    }
     assert_canaries_die();
+}
+
+fn stacks_come_and_go_during_collections() {
+    let mut parked = parked_coroutine();
+    while_collecting(|| {
+        across_collections(100, || {
+            mem::replace(&mut parked, parked_coroutine()).resume(());
+        });
+    });
+}
+
+fn deep_recursion_collects_on_the_stacks_that_it_grows() {
+    fn recurse(depth: usize) {
+        stacker::maybe_grow(128 * KIB, 256 * KIB, || match depth {
+            0 => {
+                (0..64 * KIB).for_each(|_| _ = black_box(Gc::new([0u8; KIB])));
+                assert_canaries_live();
+            }
+            _ => holding_canaries(|| recurse(depth - 1)),
+        });
+    }
+    stacker::grow(256 * KIB, || recurse(200));
+    assert_canaries_die();
+}
+
+fn collection_on_a_found_stack_passes_the_audit() {
+    stacker::grow(MIB, || (0..5).for_each(|_| holding_canaries(collect)));
+}
+
+fn untouched_pages_are_not_read() {
+    collect();
+    let faults = || os::usage().ru_minflt;
+    let before = faults();
+    stacker::grow(256 * MIB, || holding_canaries(collect));
+    assert!(faults() - before < 5000, "{} faults", faults() - before);
+}
+
+fn stack_of_an_ended_thread_keeps_nothing() {
+    thread::spawn(|| holding_canaries(|| ())).join().unwrap();
+    assert_canaries_die();
+}
+
+fn forked_child_finds_its_own_stacks() {
+    let _parked = parked_coroutine();
+    collect();
+    os::in_fork(parked_context_is_found);
 }

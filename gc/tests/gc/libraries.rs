@@ -2,8 +2,9 @@
 
 use std::ffi::{CStr, CString, c_void};
 use std::process::{self, Command};
+use std::sync::Barrier;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::{fs, mem, slice};
+use std::{fs, mem, slice, thread};
 
 use crate::harness::Case;
 use crate::roots::{check_slots, check_slots_of_another_thread};
@@ -14,6 +15,7 @@ pub fn cases() -> Vec<Case> {
         case!(globals_are_roots),
         case!(thread_locals_are_roots),
         case!(thread_locals_of_another_thread_are_roots),
+        case!(table_that_is_out_of_date_is_not_read),
         case!(loading_and_unloading_race_with_collections),
     ]
 }
@@ -23,8 +25,12 @@ struct Library(String);
 
 impl Library {
     fn build() -> Self {
+        Self::with_room_for(MANY)
+    }
+
+    fn with_room_for(slots: usize) -> Self {
         let path = format!(
-            "{}/library-{}.so",
+            "{}/library-{}-{slots}.so",
             env!("CARGO_TARGET_TMPDIR"),
             process::id()
         );
@@ -32,7 +38,7 @@ impl Library {
         let arguments = [
             "-shared",
             "-fPIC",
-            &format!("-DSLOTS={MANY}"),
+            &format!("-DSLOTS={slots}"),
             source,
             "-o",
             &path,
@@ -92,4 +98,20 @@ fn loading_and_unloading_race_with_collections() {
     let load = || library.with_slots(c"local_slots", |slots| slots[0].store(1, Relaxed));
     while_collecting(|| while_repeating(load, || across_collections(200, load)));
     besom::verify().unwrap();
+}
+
+/// A thread keeps its entry for a closed library, whose number goes to one with a far larger block.
+fn table_that_is_out_of_date_is_not_read() {
+    let (small, large) = (Library::build(), Library::with_room_for(1 << 19));
+    let meeting = Barrier::new(2);
+    thread::scope(|scope| {
+        scope.spawn(|| {
+            small.with_slots(c"local_slots", |_| collect());
+            meeting.wait();
+            meeting.wait();
+        });
+        meeting.wait();
+        large.with_slots(c"local_slots", check_slots);
+        meeting.wait();
+    });
 }

@@ -22,6 +22,8 @@ pub fn cases() -> Vec<Case> {
         case!(stack_of_the_stopped_main_thread),
         case!(thread_local_of_another_thread),
         case!(thread_local_of_the_stopped_main_thread),
+        case!(every_pthread_key),
+        case!(every_pthread_key_of_another_thread),
         case!(added_range),
         case!(removed_range_keeps_nothing),
         case!(hundred_thousand_ranges),
@@ -230,4 +232,42 @@ fn atomic_object_keeps_nothing() {
 
 fn unknown_memory_keeps_nothing() {
     check_not_scanned(unknown_slots());
+}
+
+/// Gives each key that is left a new object, and has `count` say how many of them survive.
+fn check_keys(count: fn(&[Hidden]) -> usize) {
+    let create = || {
+        let mut key = 0;
+        // SAFETY: `key` is writable.
+        (unsafe { libc::pthread_key_create(&mut key, None) } == 0).then_some(key)
+    };
+    let set = |key, address| {
+        // SAFETY: the key exists.
+        os::succeed(unsafe {
+            libc::pthread_setspecific(key, std::ptr::without_provenance(address))
+        });
+    };
+    collect_and_reuse();
+    let keys: Vec<_> = std::iter::from_fn(create).collect();
+    assert!(keys.len() > 1000);
+    let store = |&key| {
+        let object = Hidden::new(48);
+        set(key, object.address());
+        object
+    };
+    let objects: Vec<_> = leaving_no_trace(|| keys.iter().map(store).collect());
+    assert_eq!(count(&objects), objects.len());
+    keys.iter().for_each(|&key| set(key, 0));
+    assert!(count(&objects) <= STALE);
+}
+
+fn every_pthread_key() {
+    check_keys(survivors);
+}
+
+fn every_pthread_key_of_another_thread() {
+    let from_afar = |objects: &[Hidden]| {
+        thread::scope(|scope| scope.spawn(|| survivors(objects)).join().unwrap())
+    };
+    thread::spawn(move || check_keys(from_afar)).join().unwrap();
 }

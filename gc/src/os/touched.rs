@@ -1,0 +1,87 @@
+//! Which pages have ever been touched. The rest of a private mapping with no file behind it holds
+//! only zeros, and reading it would cost a page fault for each page.
+
+use std::ops::Range;
+
+use super::fd::{self, LazyFd};
+use super::memory::{PAGE, overlap};
+
+// Bits of a page's entry.
+const PRESENT: u64 = 1 << 63;
+const SWAPPED: u64 = 1 << 62;
+/// Made a guard by `madvise`. Such a page is also reported as swapped.
+const GUARD: u64 = 1 << 58;
+
+/// The kernel's table of pages, which is opened at the first use. A forked child needs a new one.
+pub struct PageMap(LazyFd);
+
+impl Default for PageMap {
+    fn default() -> Self {
+        Self(LazyFd::new(c"/proc/thread-self/pagemap"))
+    }
+}
+
+impl PageMap {
+    /// Visits, in order, the parts of `range` whose pages are in memory or in swap. It errs only
+    /// towards more: a page that is protected for write tracking counts, and so does every page if the
+    /// kernel will not tell.
+    pub fn for_each_touched(&mut self, range: Range<usize>, mut visit: impl FnMut(Range<usize>)) {
+        const ENTRY: usize = size_of::<u64>();
+        let mut report = |pages: Range<usize>| {
+            let part = overlap(&(pages.start * PAGE..pages.end * PAGE), &range);
+            if !part.is_empty() {
+                visit(part);
+            }
+        };
+        let (file, mut buffer) = (self.0.open(), [0; 256 * ENTRY]);
+        let (mut page, end) = (range.start / PAGE, range.end.div_ceil(PAGE));
+        let mut first_touched = page;
+        while page < end {
+            let wanted = buffer.len().min((end - page) * ENTRY);
+            let read = file.and_then(|file| fd::read_at(file, page * ENTRY, &mut buffer[..wanted]));
+            let Ok(read @ ENTRY..) = read else { break };
+            for &entry in buffer[..read].as_chunks().0 {
+                let entry = u64::from_ne_bytes(entry);
+                if entry & (PRESENT | SWAPPED) == 0 || entry & GUARD != 0 {
+                    report(first_touched..page);
+                    first_touched = page + 1;
+                }
+                page += 1;
+            }
+        }
+        report(first_touched..end);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::os::memory::{Reservation, at};
+
+    #[test]
+    fn only_touched_pages_are_visited_unless_the_kernel_will_not_tell() {
+        let start = Reservation::new(1000 * PAGE).unwrap().whole().start;
+        let page = |index| start + index * PAGE;
+        for index in [0, 255, 256, 700, 999] {
+            // SAFETY: the page is ours.
+            unsafe { at::<u8>(page(index)).write_volatile(1) };
+        }
+        let range = start + 24..page(999) + 8;
+        let parts = |mut map: PageMap| {
+            let mut parts = Vec::new();
+            map.for_each_touched(range.clone(), |part| parts.push(part));
+            parts
+        };
+        let expected = [
+            range.start..page(1),
+            page(255)..page(257),
+            page(700)..page(701),
+            page(999)..range.end,
+        ];
+        assert_eq!(parts(PageMap::default()), expected);
+        assert_eq!(
+            parts(PageMap(LazyFd::new(c""))),
+            std::slice::from_ref(&range)
+        );
+    }
+}
