@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use crate::collector::{Background, Claims, Collector, Pacer, Stacks, Work, World, Written};
 use crate::debug::checks;
-use crate::heap::Heap;
+use crate::heap::{Heap, placement};
 use crate::history::History;
 use crate::mutator::Caches;
 use crate::mutator::destructors::DueList;
@@ -86,7 +86,8 @@ fn reserve() -> (Reservation, usize) {
     const FIXED_TABLES: usize = 18 << 20;
     let generous = (2 * limits::physical_memory())
         .next_power_of_two()
-        .clamp(16 << 30, 4 << 40);
+        .clamp(placement::AMPLE, 4 << 40)
+        + placement::STAGGER;
     // Under `ulimit -v`, more than half is left for stacks, libraries and C's allocator.
     let mut heap_bytes = generous.min(limits::address_space() / 8 * 3);
     loop {
@@ -95,7 +96,8 @@ fn reserve() -> (Reservation, usize) {
             text::say(format_args!("cannot reserve address space for a heap"));
             std::process::abort();
         }
-        match Reservation::new(heap_bytes + heap_bytes / 12 + heap_bytes / 1024 + FIXED_TABLES) {
+        let bytes = heap_bytes + heap_bytes / 12 + heap_bytes / 1024 + FIXED_TABLES;
+        match placement::reserve(bytes, heap_bytes) {
             Some(reservation) => return (reservation, heap_bytes),
             None => heap_bytes /= 2,
         }

@@ -8,6 +8,7 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::SeqCst;
 
 use super::claims::{Claims, for_each_target};
+use super::pieces::{self, Piece};
 use super::roots::{Origin, Roots};
 use super::staker::is_loose_end;
 use super::weak::Ephemeron;
@@ -43,6 +44,9 @@ pub fn check(heap: &Heap, roots: &Roots<'_>) {
     let _ = roots.for_each(|origin, range| {
         if matches!(origin, Origin::BelowCaller) {
             return;
+        }
+        if origin.is_stack() {
+            check_pieces(heap, roots.still_part(range.clone()));
         }
         let slots = (range.start.next_multiple_of(WORD)..).step_by(WORD);
         // SAFETY: ranges of roots are readable.
@@ -116,6 +120,21 @@ fn check_word(heap: &Heap, slot: usize, word: usize) {
             "marking missed a reachable object: the word at {slot:#x} points to {word:#x} ({kind:?}, {size} bytes)"
         ));
     }
+}
+
+fn check_pieces(heap: &Heap, stack: Range<usize>) {
+    let check = |Piece { slot, address }| {
+        if heap
+            .cell_at(address)
+            .is_some_and(|cell| !heap.tables.is_marked(cell))
+        {
+            fail(format_args!(
+                "marking missed a reachable object: the piece of a handle at {slot:#x} keeps {address:#x}"
+            ));
+        }
+    };
+    // SAFETY: it is a range of roots.
+    unsafe { pieces::for_each(heap, stack, check) }
 }
 
 fn fail(message: std::fmt::Arguments<'_>) -> ! {

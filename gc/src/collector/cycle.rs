@@ -8,7 +8,7 @@ use super::roots::Roots;
 use super::stacks::UnknownStack;
 use super::work::Seated;
 use super::world::StopError;
-use super::{Collector, audit, dying, weak};
+use super::{Collector, audit, dying, pieces, weak};
 use crate::heap::{Kind, Stage, quarantine};
 use crate::os::modules::Modules;
 use crate::os::tracker::Fallback;
@@ -235,8 +235,17 @@ impl<'a> Cycle<'a> {
 
     pub(super) fn mark_roots(&mut self, roots: &Roots<'_>) -> Result<(), Failure> {
         let scan = |cycle: &mut Self| {
-            // SAFETY: ranges of roots are readable.
-            roots.for_each(|_, range| unsafe { cycle.driver.marker.scan_roots(range) })
+            let (heap, marker) = (&cycle.runtime.heap, &mut cycle.driver.marker);
+            roots.for_each(|origin, range| {
+                // SAFETY: ranges of roots are readable.
+                unsafe { marker.scan_roots(range.clone()) };
+                if origin.is_stack() {
+                    // SAFETY: as above.
+                    unsafe {
+                        pieces::for_each(heap, range, |piece| marker.reconsider(piece.address))
+                    };
+                }
+            })
         };
         self.timed(Phase::Roots, scan).map_err(Failure::Stack)
     }

@@ -14,6 +14,7 @@ mod inspect;
 mod job;
 mod marker;
 mod pacer;
+pub mod pieces;
 mod prefault;
 mod rescan;
 mod roots;

@@ -30,6 +30,13 @@ pub enum Origin<'a> {
     Due,
 }
 
+impl Origin<'_> {
+    /// Whether compiled code keeps its temporaries there, so that a handle may be in pieces.
+    pub fn is_stack(self) -> bool {
+        matches!(self, Self::Stack(_) | Self::Coroutine | Self::BelowCaller)
+    }
+}
+
 /// The roots of a stopped world.
 pub struct Roots<'a> {
     runtime: &'a Runtime,
@@ -74,6 +81,14 @@ impl<'a> Roots<'a> {
             .clone()
             .into_iter()
             .chain(self.stopped.threads())
+    }
+
+    /// The part of `stack` that stays the same during a stop. A stack that is scanned whole also has
+    /// the frames of the collector, or of a signal handler.
+    pub fn still_part(&self, stack: Range<usize>) -> Range<usize> {
+        let frames = self.threads().map(|thread| thread.frame);
+        let highest = frames.filter(|frame| stack.contains(frame)).max();
+        highest.unwrap_or(stack.start)..stack.end
     }
 
     /// Visits every range of roots. Each is readable while the world is stopped.

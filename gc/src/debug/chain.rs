@@ -10,6 +10,8 @@ use crate::os::text::Text;
 
 /// Of a longer chain, this many links are shown at each end.
 const SHOWN_AT_EACH_END: usize = 8;
+/// What a root is called that is not an aligned word.
+const PIECE: &str = "what may be a piece of a handle";
 
 /// An address, inverted so that it keeps nothing alive.
 #[derive(Clone, Copy)]
@@ -36,6 +38,7 @@ pub enum Anchor {
     Stack {
         thread: Text<64>,
         is_callers: bool,
+        is_piece: bool,
     },
     Coroutine,
     ThreadLocals(Text<64>),
@@ -46,6 +49,7 @@ pub enum Anchor {
         offset: usize,
     },
     Added,
+    PieceOnCoroutine,
     Due,
     Orphan,
 }
@@ -122,7 +126,14 @@ impl Chain {
     fn write_anchor(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let slot = self.first[0].slot.get();
         match self.anchor {
-            Anchor::Stack { thread, is_callers } => {
+            Anchor::Stack {
+                thread,
+                is_callers,
+                is_piece,
+            } => {
+                if is_piece {
+                    write!(formatter, "{PIECE} in ")?;
+                }
                 let whose = if is_callers { " (the caller)" } else { "" };
                 write!(
                     formatter,
@@ -142,6 +153,12 @@ impl Chain {
                 library.map_or(Ok(()), |path| write!(formatter, " in {path}"))
             }
             Anchor::Added => write!(formatter, "a Root or an added range, at {slot:#x}"),
+            Anchor::PieceOnCoroutine => {
+                write!(
+                    formatter,
+                    "{PIECE} on the stack of a coroutine, at {slot:#x}"
+                )
+            }
             Anchor::Due => {
                 formatter.write_str("the dead objects whose destructors have yet to run")
             }

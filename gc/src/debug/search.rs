@@ -6,6 +6,7 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::Acquire;
 
 use super::scratch::{CellSet, List};
+use crate::collector::pieces::{self, Piece};
 use crate::collector::{Ephemeron, Failure, Origin, Roots};
 use crate::heap::read::for_each_word;
 use crate::heap::{Cell, GRAIN, GROUP_CELLS, Heap, Kind};
@@ -206,12 +207,14 @@ pub fn try_for_each_word(
     result
 }
 
-/// A word of the roots that points into the heap.
+/// A word of the roots that points into the heap, or a piece of one.
 #[derive(Clone, Copy)]
 pub struct RootWord<'a> {
     pub origin: Origin<'a>,
     /// Whether it is on a stack of the thread that stopped the world.
     pub is_callers: bool,
+    /// If so, `value` is the start of a cell that the piece keeps.
+    pub is_piece: bool,
     pub slot: usize,
     pub value: usize,
 }
@@ -220,7 +223,7 @@ impl RootWord<'_> {
     /// The last byte of the collected object that it points just past, and so keeps too.
     pub fn object_before(self, heap: &Heap) -> Option<usize> {
         let last = self.value.wrapping_sub(1);
-        let cell = heap.cell_at(last)?;
+        let cell = heap.cell_at(last).filter(|_| !self.is_piece)?;
         (cell.span().end == self.value && cell.block.kind.is_collected()).then_some(last)
     }
 }
@@ -239,17 +242,28 @@ pub fn for_each_root(
             return;
         }
         let is_callers = matches!(origin, Origin::Stack(thread) if thread == caller);
-        for slot in (range.start.div_ceil(WORD)..range.end / WORD).map(|index| index * WORD) {
-            // SAFETY: ranges of roots are readable.
-            let value = unsafe { load_word(slot) };
-            if result.is_ok() && (grown.start..=grown.end).contains(&value) {
+        let mut found = |slot, value, is_piece| {
+            if result.is_ok() {
                 result = visit(RootWord {
                     origin,
                     is_callers,
+                    is_piece,
                     slot,
                     value,
                 });
             }
+        };
+        for slot in (range.start.div_ceil(WORD)..range.end / WORD).map(|index| index * WORD) {
+            // SAFETY: ranges of roots are readable.
+            let value = unsafe { load_word(slot) };
+            if (grown.start..=grown.end).contains(&value) {
+                found(slot, value, false);
+            }
+        }
+        if origin.is_stack() {
+            let piece = |Piece { slot, address }| found(slot, address, true);
+            // SAFETY: as above.
+            unsafe { pieces::for_each(heap, range, piece) };
         }
     });
     stacks.map_err(|stack| Obstacle::World(Failure::Stack(stack)))?;

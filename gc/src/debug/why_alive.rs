@@ -60,12 +60,15 @@ enum Round {
     Due,
     /// Any root, for the object that it points just past. Most such roots mean the next object.
     PastTheEnd,
+    /// Pieces of handles on stacks. Most are integers that only look like one.
+    Pieces,
 }
 
 impl Round {
     /// The address that `root` keeps in this round.
     fn pick(self, heap: &Heap, root: RootWord<'_>) -> Option<usize> {
         match (self, root.origin) {
+            _ if root.is_piece => matches!(self, Self::Pieces).then_some(root.value),
             (Self::Lasting, Origin::Globals(_) | Origin::ThreadLocals(_) | Origin::Added)
             | (Self::Stacks, Origin::Stack(_) | Origin::Coroutine)
             | (Self::Due, Origin::Due) => Some(root.value),
@@ -101,7 +104,13 @@ fn explain(
     let goal = target.span();
     let mut search = Search::new(heap, goal.clone())?;
     let mut callers_copy = None;
-    for round in [Round::Lasting, Round::Stacks, Round::Due, Round::PastTheEnd] {
+    for round in [
+        Round::Lasting,
+        Round::Stacks,
+        Round::Due,
+        Round::PastTheEnd,
+        Round::Pieces,
+    ] {
         for_each_root(heap, roots, |root| match round.pick(heap, root) {
             Some(kept) if root.is_callers && goal.contains(&kept) => {
                 callers_copy.get_or_insert((kept, root.slot));
@@ -127,7 +136,7 @@ fn explain(
     for step in search.way_back() {
         links.push(link_for(heap, step))?;
     }
-    Ok(Some((anchor_at(heap, roots, first.slot)?, links)))
+    Ok(Some((anchor_at(heap, roots, first)?, links)))
 }
 
 /// Goes on from the owned cells that no root reaches and no dying object claims. What `held` reaches
@@ -197,16 +206,21 @@ fn link_for(heap: &Heap, step: Step) -> Link {
     }
 }
 
-/// Whose the root at `slot` is.
-fn anchor_at(heap: &Heap, roots: &Roots<'_>, slot: usize) -> Result<Anchor, Obstacle> {
-    let mut anchor = Anchor::Orphan;
+/// Whose the root is that `first` began at.
+fn anchor_at(heap: &Heap, roots: &Roots<'_>, first: Step) -> Result<Anchor, Obstacle> {
+    let (slot, mut anchor) = (first.slot, Anchor::Orphan);
+    // One slot may be both a whole pointer and a piece of another.
+    let leads_there = |root: RootWord<'_>| {
+        root.value == first.address || root.object_before(heap) == Some(first.address)
+    };
     for_each_root(heap, roots, |root| {
         // A thread's thread-locals may lie at the top of its stack. They come after it.
-        if root.slot == slot {
+        if root.slot == slot && leads_there(root) {
             anchor = match root.origin {
                 Origin::Stack(thread) => Anchor::Stack {
                     thread: Text::new(format_args!("{thread}")),
                     is_callers: root.is_callers,
+                    is_piece: root.is_piece,
                 },
                 Origin::ThreadLocals(thread) => {
                     Anchor::ThreadLocals(Text::new(format_args!("{thread}")))
@@ -215,6 +229,7 @@ fn anchor_at(heap: &Heap, roots: &Roots<'_>, slot: usize) -> Result<Anchor, Obst
                     library: Text::new(format_args!("{}", Lossy(module.path()))),
                     offset: slot - module.base(),
                 },
+                Origin::Coroutine if root.is_piece => Anchor::PieceOnCoroutine,
                 Origin::Coroutine | Origin::BelowCaller => Anchor::Coroutine,
                 Origin::Added => Anchor::Added,
                 Origin::Due => Anchor::Due,

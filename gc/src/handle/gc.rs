@@ -7,6 +7,7 @@ use std::ptr::{self, NonNull};
 
 use super::Weak;
 use super::object::{self, OutOfMemory, or_panic};
+use crate::collector::pieces;
 use crate::heap::Kind;
 use crate::mutator::Header;
 use crate::os::arch;
@@ -98,6 +99,7 @@ impl<T: ?Sized> Gc<T> {
     #[inline]
     unsafe fn from_value(value: *const T, has_header: bool) -> Self {
         let tag = if Self::MAY_BE_TAGGED && !has_header {
+            pieces::TAGGED_HANDLE_MADE.set();
             HEADERLESS
         } else {
             0
@@ -154,6 +156,7 @@ impl<T: ?Sized> Gc<T> {
     /// no drop glue, and `value` points to a valid `T` in memory from [`gc_alloc`](crate::gc_alloc).
     #[inline]
     pub unsafe fn from_ptr(value: *const T) -> Self {
+        pieces::HANDLE_MADE.set();
         let is_droppable = || {
             runtime::get()
                 .heap

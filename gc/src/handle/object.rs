@@ -14,6 +14,7 @@ use std::mem::needs_drop;
 use std::ops::Range;
 use std::ptr::{self, NonNull};
 
+use crate::collector::pieces;
 use crate::heap::{Kind, granted_size};
 use crate::mutator::{self, Destructor, Header};
 use crate::os::arch::{self, WORD};
@@ -90,6 +91,7 @@ fn allocate(
             "a Gc needs besom's feature \"global-allocator\": without it, handles in a Box or Vec would not be seen"
         );
     }
+    pieces::HANDLE_MADE.set();
     let offset = if kind == Kind::Droppable {
         value_offset(layout.align())
     } else {

@@ -6,6 +6,7 @@ mod block;
 mod class;
 mod false_pointers;
 mod owned;
+pub mod placement;
 pub mod quarantine;
 pub mod read;
 mod record;

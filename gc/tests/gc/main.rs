@@ -23,6 +23,7 @@ mod libraries;
 mod limits;
 mod lookup;
 mod model;
+mod pieces;
 mod process;
 mod protected;
 mod quarantine;
@@ -62,6 +63,7 @@ fn main() -> std::process::ExitCode {
             in_both_modes(layouts::cases()),
             in_both_modes(libraries::cases()),
             in_both_modes(lookup::cases()),
+            in_both_modes(pieces::cases()),
             in_both_modes(process::cases()),
             in_both_modes(protected::cases()),
             in_both_modes(quarantine::cases()),
