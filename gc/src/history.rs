@@ -5,7 +5,6 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use crate::mutator::Permit;
 use crate::os::text;
 use crate::os::tracker::Fallback;
 use crate::settings;
@@ -37,7 +36,6 @@ struct Records {
 pub struct History {
     records: Lock<Records>,
     has_news: AtomicBool,
-    has_fallen_back: AtomicBool,
 }
 
 impl History {
@@ -58,7 +56,6 @@ impl History {
         Self {
             records: Lock::new(records),
             has_news: AtomicBool::new(false),
-            has_fallen_back: AtomicBool::new(false),
         }
     }
 
@@ -85,12 +82,6 @@ impl History {
     /// Notes that concurrent marking cannot be had, now or later.
     pub fn record_fallback(&self, fallback: Fallback) {
         self.records.lock().totals.fallback = Some(fallback);
-        self.has_fallen_back.store(true, Relaxed);
-    }
-
-    /// Whether that has been noted.
-    pub fn has_fallen_back(&self) -> bool {
-        self.has_fallen_back.load(Relaxed)
     }
 
     /// Numbers a finished collection and notes it.
@@ -113,17 +104,19 @@ impl History {
         }
     }
 
-    /// Calls the callbacks for the collections that they have not seen.
-    pub fn report(&self) {
-        let Some(permit) = self.has_news.load(Relaxed).then(Permit::new).flatten() else {
-            return;
-        };
+    /// Whether there are collections that the callbacks have not seen.
+    pub fn has_news(&self) -> bool {
+        self.has_news.load(Relaxed)
+    }
+
+    /// Has `run` call the callbacks for them.
+    pub fn report(&self, run: impl Fn(&dyn Fn())) {
         // A callback that collects makes more news, so this must not wait for the end of it.
         for collection in std::iter::from_fn(|| self.take_oldest()).take(MAX_UNREPORTED) {
             for callback in
                 (0..).map_while(|index| self.records.lock().callbacks.get(index).copied())
             {
-                permit.run(|| callback(&collection));
+                run(&|| callback(&collection));
             }
         }
     }

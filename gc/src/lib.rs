@@ -43,32 +43,41 @@
 //!    allocation, in [`collect`], or when that thread ends. By then the objects with destructors that
 //!    died with it are dead too, and using one panics.
 
-mod collector;
-mod debug;
+// The layers, from the top. Each imports only from those below it.
 mod handle;
-mod heap;
-mod history;
-mod mutator;
-mod os;
 mod raw;
-mod root_ranges;
+
+mod control;
+
+mod mutator;
+
 mod runtime;
+
+mod debug;
+
+mod collector;
+
+mod local;
+
+mod heap;
+
+mod history;
+
 mod settings;
 mod stats;
 mod sync;
 
+mod os;
+
 pub use besom_alloc::Corruption;
-pub use debug::{Chain, why_alive, write_heap_map};
+pub use control::*;
+pub use debug::Chain;
 pub use handle::{Gc, OutOfMemory, Root, Weak, WeakMap};
-pub use mutator::{DestructorGuard, defer_destructors};
+pub use mutator::safepoint::{DestructorGuard, defer_destructors};
 pub use os::tracker::Fallback;
 pub use raw::{Object, collect, gc_alloc, gc_alloc_atomic, is_ptr, verify};
-pub use root_ranges::{RootRange, add_roots, add_stack};
-pub use settings::{
-    Setting, SettingError, heap_limit, parse_size, set_debug, set_heap_limit, set_log,
-    set_pause_target, set_stress,
-};
-pub use stats::{Collection, Pause, PauseHistogram, Phase, Stats, on_collection, stats};
+pub use settings::parse_size;
+pub use stats::{Collection, Pause, PauseHistogram, Phase, Stats};
 
 /// Has the guide's examples run as tests.
 #[cfg(doctest)]

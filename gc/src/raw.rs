@@ -6,9 +6,9 @@ use std::fmt;
 use besom_alloc::Corruption;
 
 use crate::heap::{GRAIN, Kind, quarantine};
-use crate::mutator::{self, destructors};
+use crate::mutator::{self, destructors, safepoint, thread};
 use crate::os::memory::at;
-use crate::{collector, runtime};
+use crate::runtime;
 
 #[inline(always)]
 fn allocate(kind: Kind, size: usize) -> *mut u8 {
@@ -104,14 +104,12 @@ pub fn collect() {
     const WORTH_ANOTHER: usize = 8 << 20;
     let runtime = runtime::get();
     for _ in 0..2 {
-        collector::collect(runtime);
+        runtime.collector.collect();
         runtime.heap.finish_sweep();
-        runtime.history.report();
-        let dropped = runtime
-            .caches
-            .attach()
-            .map_or(0, |cache| destructors::run_all(runtime, cache));
-        let heap = &runtime.heap;
+        safepoint::run_callbacks(runtime.history);
+        let dropped = thread::attach(runtime.caches)
+            .map_or(0, |cache| destructors::run_all(runtime.caches, cache));
+        let heap = runtime.heap;
         if dropped == 0
             || quarantine::bytes(heap) < WORTH_ANOTHER.max(heap.tables.residency.bytes() / 4)
         {

@@ -1,52 +1,28 @@
-//! The one instance of everything, made at the first allocation.
+//! The one instance of everything, made at the first allocation. Only entry points fetch it, and they
+//! hand on the parts that are needed.
 
 use std::sync::OnceLock;
 
-use crate::collector::{Background, Claims, Collector, Pacer, Stacks, Work, World, Written};
+use crate::collector::{Collector, RootRanges};
 use crate::debug::checks;
 use crate::heap::{Heap, placement};
 use crate::history::History;
-use crate::mutator::Caches;
-use crate::mutator::destructors::DueList;
+use crate::local::Caches;
 use crate::os::memory::{HUGE_PAGE, Reservation};
 use crate::os::{limits, process, text};
-use crate::root_ranges::RootRanges;
 use crate::settings;
-use crate::sync::{ForkLock, Lock, Queue};
+use crate::sync::{ForkLock, Lock};
 
 /// It points into the reservation but not into the heap, so it is no root for anything.
-static RUNTIME: OnceLock<&'static Runtime> = OnceLock::new();
+static RUNTIME: OnceLock<Runtime> = OnceLock::new();
 
-/// All the collector's state. It lives in the reservation, where no root scan looks.
+/// All the state. The parts live in the reservation, where no root scan looks.
 pub struct Runtime {
-    /// The memory.
-    pub heap: Heap,
-    /// Each thread's allocation state.
-    pub caches: Caches,
-    /// Dead objects that any thread may drop.
-    pub shared_due: DueList,
-    /// Held to take one of those.
-    pub shared_due_lock: Lock<()>,
-    /// The roots that the user has added.
-    pub root_ranges: Lock<RootRanges>,
-    /// The stacks that are no thread's own. Only a thread with the right to collect takes this lock.
-    pub stacks: Lock<Stacks>,
-    /// The right to collect.
-    pub collector: Queue<Collector>,
-    /// Where stopped threads report.
-    pub world: World,
-    /// What is left to mark.
-    pub work: Work,
-    /// Which owned cells belong to dying objects.
-    pub claims: Claims,
-    /// Which pages the program has written.
-    pub written: Written,
-    /// When to collect.
-    pub pacer: Pacer,
-    /// The thread that collects concurrently and gives memory back.
-    pub background: Background,
-    /// What has happened so far.
-    pub history: History,
+    pub heap: &'static Heap,
+    pub caches: &'static Caches,
+    pub root_ranges: &'static Lock<RootRanges>,
+    pub history: &'static History,
+    pub collector: &'static Collector,
 }
 
 /// The runtime.
@@ -56,28 +32,34 @@ pub fn get() -> &'static Runtime {
 }
 
 #[cold]
-fn create() -> &'static Runtime {
+fn create() -> Runtime {
     settings::read_environment();
+    if settings::debug() {
+        check_at_exit();
+    }
     let (mut space, heap_bytes) = reserve();
     let heap = Heap::new(&mut space, heap_bytes);
-    let runtime = Runtime {
-        caches: Caches::default(),
-        shared_due: DueList::default(),
-        shared_due_lock: Lock::new(()),
-        root_ranges: Lock::new(RootRanges::default()),
-        stacks: Lock::new(Stacks::new(&mut space, heap_bytes)),
-        collector: Queue::new(Collector::new(&mut space, heap_bytes)),
-        world: World::new(&mut space),
-        work: Work::new(&mut space, heap_bytes),
-        claims: Claims::new(&mut space, heap_bytes),
-        written: Written::new(),
-        pacer: Pacer::new(),
-        background: Background::default(),
-        history: History::new(),
-        heap,
-    };
+    let (heap, caches) = (space.keep(heap), space.keep(Caches::new()));
+    let root_ranges = space.keep(Lock::new(RootRanges::default()));
+    let history = space.keep(History::new());
+    let collector = Collector::new(&mut space, heap, caches, root_ranges, history);
+    let collector = space.keep(collector);
     process::around_fork(before_fork, after_fork_in_parent, after_fork_in_child);
-    space.keep(runtime)
+    Runtime {
+        heap,
+        caches,
+        root_ranges,
+        history,
+        collector,
+    }
+}
+
+/// Has the checked blocks looked over when the process ends.
+pub fn check_at_exit() {
+    extern "C" fn check() {
+        checks::finish(get().collector, get().heap);
+    }
+    checks::watch(check);
 }
 
 /// Reserves address space for the heap and all its tables, so that a collection never has to ask
@@ -105,22 +87,13 @@ fn reserve() -> (Reservation, usize) {
 }
 
 impl Runtime {
-    /// How far collected allocations may fill the heap. Some of the reservation is always left for
-    /// owned blocks, since Rust aborts when it cannot have one.
-    #[inline]
-    pub fn limit(&self) -> usize {
-        settings::limit()
-            .unwrap_or(usize::MAX)
-            .min(self.heap.tables.reserved().len() / 8 * 7)
-    }
-
     /// Every lock, in the order in which they may be taken.
     fn locks(&self) -> impl Iterator<Item = &dyn ForkLock> {
         let own: [&dyn ForkLock; 5] = [
-            &self.collector,
-            &self.root_ranges,
+            self.collector.lock(),
+            self.root_ranges,
             self.history.lock(),
-            &self.shared_due_lock,
+            &self.caches.shared_due_lock,
             &checks::CHECKER,
         ];
         own.into_iter().chain(self.heap.locks())
@@ -143,12 +116,6 @@ extern "C" fn after_fork_in_child() {
     runtime
         .locks()
         .for_each(|lock| unsafe { lock.let_go_in_child() });
-    runtime.work.forget_other_threads();
     runtime.caches.keep_only_own();
-    runtime.world.forget_other_threads();
-    runtime.stacks.lock().forget_parent();
-    runtime.written.forget_parent();
-    runtime.background.forget();
-    runtime.pacer.end_race();
-    runtime.collector.join().forget_parent();
+    runtime.collector.forget_parent();
 }

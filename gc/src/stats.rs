@@ -3,9 +3,7 @@
 use std::fmt;
 use std::time::{Duration, Instant};
 
-use crate::heap::quarantine;
 use crate::os::tracker::Fallback;
-use crate::runtime;
 
 /// The state of the heap, and totals since the program started.
 #[derive(Clone, Debug)]
@@ -29,48 +27,6 @@ pub struct Stats {
     pub pauses: PauseHistogram,
     /// Why a collection that should have been concurrent stopped the world, if one has.
     pub fallback: Option<Fallback>,
-}
-
-/// The state of the heap, and totals since the program started.
-pub fn stats() -> Stats {
-    let runtime = runtime::get();
-    let totals = runtime.history.totals();
-    let residency = &runtime.heap.tables.residency;
-    Stats {
-        collections: totals.collections,
-        concurrent_collections: totals.concurrent_collections,
-        allocated_bytes: runtime.caches.allocated_bytes(),
-        live_bytes: totals.live_bytes,
-        owned_bytes: runtime
-            .heap
-            .owned
-            .get()
-            .saturating_sub(quarantine::bytes(&runtime.heap)),
-        heap_bytes: residency.bytes(),
-        peak_heap_bytes: residency.peak(),
-        pauses: totals.pauses,
-        fallback: totals.fallback,
-    }
-}
-
-/// Has `callback` called for each collection from now on.
-///
-/// It runs on one of the program's threads, soon after the collection: in a collected allocation,
-/// or in [`collect`](crate::collect). It may allocate. If more than 16 collections end before any
-/// thread gets there, the oldest go unreported.
-///
-/// ```
-/// besom::on_collection(|collection| {
-///     for (phase, time) in collection.phases() {
-///         eprintln!("collection {}: {phase} took {time:?}", collection.number);
-///     }
-/// });
-/// besom::collect();
-/// ```
-pub fn on_collection(callback: impl Fn(&Collection) + Send + Sync + 'static) {
-    runtime::get()
-        .history
-        .subscribe(Box::leak(Box::new(callback)));
 }
 
 /// Buckets to each doubling of the duration.
@@ -199,7 +155,7 @@ impl fmt::Display for Phase {
     }
 }
 
-/// What one collection did. See [`on_collection`].
+/// What one collection did. See [`on_collection`](crate::on_collection).
 #[derive(Clone, Debug)]
 pub struct Collection {
     /// Counts from 1.

@@ -7,13 +7,11 @@
 use std::ops::Range;
 use std::sync::atomic::Ordering::SeqCst;
 
-use super::claims::{Claims, for_each_target};
-use super::pieces::{self, Piece};
+use super::finalize::{Claims, for_each_target, is_outgoing};
+use super::roots::pieces::{self, Piece};
 use super::roots::{Origin, Roots};
-use super::staker::is_loose_end;
-use super::weak::Ephemeron;
-use crate::heap::read::{for_each_word, words_in};
-use crate::heap::{Cell, Heap, Kind};
+use crate::heap::read::words_in;
+use crate::heap::{Cell, Ephemeron, Heap, Kind};
 use crate::os::arch::WORD;
 use crate::os::text;
 
@@ -50,9 +48,10 @@ pub fn check(heap: &Heap, roots: &Roots<'_>) {
         }
         let slots = (range.start.next_multiple_of(WORD)..).step_by(WORD);
         // SAFETY: ranges of roots are readable.
-        slots
-            .zip(unsafe { words_in(range) })
-            .for_each(|(slot, word)| check_word(heap, slot, word));
+        for (slot, word) in slots.zip(unsafe { words_in(range) }) {
+            heap.cell_at(word)
+                .inspect(|&cell| check_word(heap, slot, word, cell));
+        }
     });
     for kind in [
         Kind::Scanned,
@@ -66,11 +65,9 @@ pub fn check(heap: &Heap, roots: &Roots<'_>) {
                 group.allocated.load(SeqCst)
                     & (group.marked.load(SeqCst) | is_root & !notes.accounted_for())
             });
-            for cell in live {
-                strong_part(heap, cell).into_iter().for_each(|range| {
-                    for_each_word(heap.tables, range, |slot, word| {
-                        check_word(heap, slot, word)
-                    })
+            for range in live.filter_map(|cell| strong_part(heap, cell)) {
+                for_each_target(heap, range, |slot, word, cell| {
+                    check_word(heap, slot, word, cell)
                 });
             }
         }
@@ -78,7 +75,7 @@ pub fn check(heap: &Heap, roots: &Roots<'_>) {
 }
 
 /// Aborts with a message if a destructor could reach a cell that is not going to be marked.
-pub fn check_loose_ends(heap: &Heap, claims: &Claims) {
+pub fn check_outgoing(heap: &Heap, claims: &Claims) {
     for block in [Kind::Droppable, Kind::OwnedScanned]
         .into_iter()
         .flat_map(|kind| heap.blocks_of(kind))
@@ -88,8 +85,8 @@ pub fn check_loose_ends(heap: &Heap, claims: &Claims) {
         });
         let check = |slot, word, target| {
             if heap.tables.is_allocated(target)
-                && is_loose_end(heap.tables, target)
-                && !claims.is_loose(heap.tables, slot)
+                && is_outgoing(heap.tables, target)
+                && !claims.has_outgoing(heap.tables, slot)
             {
                 fail(format_args!(
                     "a destructor could read freed memory: the word at {slot:#x} points to {word:#x}"
@@ -110,11 +107,12 @@ fn strong_part(heap: &Heap, cell: Cell) -> Option<Range<usize>> {
     heap.tables.is_marked(key).then_some(value)
 }
 
-fn check_word(heap: &Heap, slot: usize, word: usize) {
-    let unmarked = heap
-        .cell_at(word)
-        .filter(|&cell| cell.block.kind != Kind::OwnedAtomic && !heap.tables.is_marked(cell));
-    if let Some(cell) = unmarked.filter(|_| !heap.tables.false_pointers.is_excused(word)) {
+fn check_word(heap: &Heap, slot: usize, word: usize, cell: Cell) {
+    let is_unmarked = heap.tables.group(cell.block, cell.group()).unmarked() & cell.bit() != 0;
+    if is_unmarked
+        && cell.block.kind != Kind::OwnedAtomic
+        && !heap.tables.false_pointers.is_excused(word)
+    {
         let (kind, size) = (cell.block.kind, cell.block.cell_size);
         fail(format_args!(
             "marking missed a reachable object: the word at {slot:#x} points to {word:#x} ({kind:?}, {size} bytes)"

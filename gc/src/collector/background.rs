@@ -5,11 +5,10 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicU32};
 use std::time::{Duration, Instant};
 
-use super::cycle::{self, Mode};
-use super::prefault::Prefault;
-use crate::heap::Tables;
+use super::pace::Prefault;
+use super::stop::World;
+use crate::heap::{Heap, Tables};
 use crate::os::{futex, thread};
-use crate::runtime::{self, Runtime};
 
 /// A busy program soon needs its free memory again, so it is left alone for this long.
 const TIDY_DELAY: Duration = Duration::from_secs(1);
@@ -27,14 +26,17 @@ pub struct Background {
 }
 
 impl Background {
-    /// Starts the thread unless it is running, and returns whether it is. Only the collector calls
-    /// this, and never while the world is stopped.
-    pub(super) fn start(&self, runtime: &Runtime) -> bool {
+    /// Starts the thread unless it is running, and returns whether it is. It does `collect` when it is
+    /// asked to. Never call this while the world is stopped.
+    pub(super) fn start(
+        &'static self,
+        world: &'static World,
+        heap: &'static Heap,
+        collect: impl Fn() + Copy + Send + 'static,
+    ) -> bool {
         if !self.is_running() {
-            self.is_started.store(
-                runtime.world.spawn_exempt(c"besom-collector", serve),
-                SeqCst,
-            );
+            let started = world.spawn_exempt(c"besom-collector", move || self.serve(heap, collect));
+            self.is_started.store(started, SeqCst);
         }
         self.is_running()
     }
@@ -81,35 +83,30 @@ impl Background {
         self.is_started.store(false, SeqCst);
         self.orders.store(0, SeqCst);
     }
-}
 
-fn serve() {
-    let runtime = runtime::get();
-    thread::never_preempt();
-    runtime.world.exempt_caller();
-    let (background, mut tidy_at) = (&runtime.background, None);
-    loop {
-        let orders = background.orders.load(SeqCst);
-        if orders & COLLECT != 0 {
-            let mut collector = runtime.collector.join();
-            if background.has_collection_to_do() {
-                cycle::run(runtime, &mut collector, Mode::Concurrent, None);
+    fn serve(&self, heap: &Heap, collect: impl Fn()) {
+        thread::never_preempt();
+        let mut tidy_at = None;
+        loop {
+            let orders = self.orders.load(SeqCst);
+            if orders & COLLECT != 0 {
+                collect();
+            } else if orders & PREFAULT != 0 {
+                if !self.prefault.step(heap.tables) {
+                    self.orders.fetch_and(!PREFAULT, SeqCst);
+                }
+            } else if orders & TIDY == 0 {
+                futex::wait(&self.orders, orders, None);
+            } else if let Some(wait) = tidy_at
+                .get_or_insert_with(|| Instant::now() + TIDY_DELAY)
+                .checked_duration_since(Instant::now())
+            {
+                futex::wait(&self.orders, orders, Some(wait));
+            } else {
+                tidy_at = None;
+                self.orders.fetch_and(!TIDY, SeqCst);
+                heap.tidy();
             }
-        } else if orders & PREFAULT != 0 {
-            if !background.prefault.step(runtime.heap.tables) {
-                background.orders.fetch_and(!PREFAULT, SeqCst);
-            }
-        } else if orders & TIDY == 0 {
-            futex::wait(&background.orders, orders, None);
-        } else if let Some(wait) = tidy_at
-            .get_or_insert_with(|| Instant::now() + TIDY_DELAY)
-            .checked_duration_since(Instant::now())
-        {
-            futex::wait(&background.orders, orders, Some(wait));
-        } else {
-            tidy_at = None;
-            background.orders.fetch_and(!TIDY, SeqCst);
-            runtime.heap.tidy();
         }
     }
 }

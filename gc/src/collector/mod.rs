@@ -1,204 +1,305 @@
-//! The collector. `cycle.rs` reads as the list of a collection's phases; this file starts one.
+//! The collector. `cycle/` has the list of a collection's phases, and this file decides who runs one.
+//! Each folder is a mechanism. The list is in layers: each module imports only from those below it.
+
+mod cycle;
+
+mod pause;
 
 mod audit;
 mod background;
-mod claims;
-mod concurrent;
-mod crew;
-mod cycle;
-#[cfg(test)]
-mod directed_tests;
-mod dying;
-mod flood;
-mod inspect;
-mod job;
-mod marker;
-mod pacer;
-pub mod pieces;
-mod prefault;
-mod rescan;
-mod roots;
-mod stacks;
-mod staker;
-mod weak;
-mod work;
-mod world;
-mod written;
 
-pub use background::Background;
-pub use claims::Claims;
-pub use cycle::Failure;
-pub use dying::list_for;
-pub use inspect::inspect;
-pub use pacer::Pacer;
-pub use roots::{Origin, Roots};
-pub use stacks::Stacks;
-pub use weak::Ephemeron;
-pub use work::Work;
-pub use world::World;
-pub use written::Written;
+mod mark;
+
+mod finalize;
+mod pace;
+mod roots;
+mod track;
+
+mod stop;
+
+pub use pace::Pacer;
+pub use pause::Failure;
+pub use roots::{Origin, RootRanges, Roots, pieces};
 
 use std::path::Path;
 use std::sync::Once;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
+use crate::heap::Heap;
+use crate::history::History;
+use crate::local::Caches;
 use crate::os::memory::Reservation;
 use crate::os::tasks::ThreadList;
 use crate::os::tracker::Fallback;
-use crate::os::{arch, futex, limits, thread};
-use crate::runtime::Runtime;
+use crate::os::{arch, futex, limits, text, thread};
 use crate::settings;
-use cycle::Mode;
-use job::Stack;
-use pacer::Lead;
+use crate::sync::{ForkLock, Lock, Queue};
+use background::Background;
+use cycle::Cycle;
+use finalize::{Claims, WeakRefs};
+use mark::Pool;
+use pace::{Lead, Mode};
+use pause::Pauses;
+use roots::{Sources, Stacks};
+use stop::{Helpers, World};
+use track::RememberedSet;
+
+/// With less than this resident, there is too little to give back to start a thread for it.
+const TIDY_BYTES: usize = 32 << 20;
+
+/// The mechanisms, put together.
+pub struct Collector {
+    heap: &'static Heap,
+    history: &'static History,
+    /// The right to collect.
+    turn: Queue<Driver>,
+    world: &'static World,
+    helpers: &'static Helpers,
+    roots: Sources,
+    pool: Pool,
+    remembered: RememberedSet,
+    background: &'static Background,
+    /// When to collect.
+    pub pacer: Pacer,
+}
 
 /// What belongs to whichever thread is collecting.
-pub struct Collector {
-    threads: ThreadList,
-    claim_stack: Stack,
-    /// When stopped threads were last let go.
-    last_resume: Option<Instant>,
+#[derive(Default)]
+struct Driver {
+    pauses: Pauses,
     /// Whether the last collection was abandoned.
     has_stale_marks: bool,
     uses_huge_pages: bool,
 }
 
 impl Collector {
-    /// For a heap of this size.
-    pub fn new(reservation: &mut Reservation, heap_bytes: usize) -> Self {
-        let claim_stack = Stack::new(reservation, heap_bytes / 1024);
-        let mut threads = ThreadList::default();
+    /// Takes its tables from `space`.
+    pub fn new(
+        space: &mut Reservation,
+        heap: &'static Heap,
+        caches: &'static Caches,
+        added: &'static Lock<RootRanges>,
+        history: &'static History,
+    ) -> Self {
+        let (heap_bytes, mut driver) = (heap.tables.reserved().len(), Driver::default());
         // By the first collection, garbage may hold every descriptor. A failure shows at a stop.
-        let _ = threads.open();
+        let _ = driver.pauses.threads.open();
+        let (world, claims) = (World::new(space), Claims::new(space, heap_bytes));
+        let (claims, weak) = (space.keep(claims), space.keep(WeakRefs::new(heap)));
+        let (helpers, stacks) = (
+            space.keep(Helpers::default()),
+            Lock::new(Stacks::new(space, heap_bytes)),
+        );
         Self {
-            threads,
-            claim_stack,
-            last_resume: None,
-            has_stale_marks: false,
-            uses_huge_pages: false,
+            heap,
+            history,
+            turn: Queue::new(driver),
+            world: space.keep(world),
+            helpers,
+            roots: Sources {
+                added,
+                caches,
+                stacks,
+            },
+            pool: Pool::new(space, heap, claims, weak, helpers),
+            remembered: RememberedSet::new(heap.tables),
+            background: space.keep(Background::default()),
+            pacer: Pacer::new(heap),
+        }
+    }
+
+    /// Does a whole collection on the calling thread, after any that is under way.
+    pub fn collect(&'static self) {
+        self.drive(|driver| self.run(driver, self.pacer.mode()));
+    }
+
+    /// Waits for a collection that is under way.
+    pub fn wait_for_cycle(&self) {
+        while self.pacer.is_marking() {
+            self.assist();
+        }
+    }
+
+    /// Runs `body` while no collection is under way.
+    pub fn between_collections<R>(&self, body: impl FnOnce() -> R) -> R {
+        let _turn = self.turn.join();
+        body()
+    }
+
+    /// Calls `look` between two collections, with the heap swept and the world stopped. So it must not
+    /// allocate, nor wait for anything but a [`Lock`].
+    pub fn inspect<R>(&self, mut look: impl FnMut(&Roots<'_>) -> R) -> Result<R, Failure> {
+        let mut outcome = None;
+        self.drive(|driver| {
+            self.prepare(driver);
+            self.heap.finish_sweep();
+            outcome = Some(driver.pauses.run(
+                self.world,
+                &self.roots,
+                Duration::ZERO,
+                &mut |_| (),
+                |roots, _| look(roots),
+            ));
+        });
+        outcome.expect("the body has run")
+    }
+
+    /// Begins a collection, and waits for it only if it stops the world.
+    pub fn begin(&'static self) {
+        match self.pacer.mode() {
+            Mode::Stopped => self.collect(),
+            Mode::Concurrent => self.begin_concurrent(),
+        }
+    }
+
+    /// Charges a thread for `bytes` of allocation: it may have to collect, or to assist.
+    pub fn keep_pace(&'static self, bytes: usize) {
+        /// A large allocation costs a further slice for each so many bytes, up to a few.
+        const BYTES_PER_SLICE: usize = 256 << 10;
+        self.pacer.charge(bytes);
+        if self.pacer.is_marking() {
+            let mut slices = (1 + bytes / BYTES_PER_SLICE).min(3);
+            while matches!(
+                (self.pacer.lead(self.pool.scanned()), slices),
+                (Lead::Some, 1..) | (Lead::TooFar, _)
+            ) {
+                self.assist();
+                slices = slices.saturating_sub(1);
+            }
+            return;
+        }
+        self.background.stay_ahead(self.heap.tables);
+        match self.pacer.due() {
+            None => {}
+            Some(Mode::Concurrent) => self.begin_concurrent(),
+            Some(Mode::Stopped) => self.drive(|driver| {
+                // Another thread may have collected while this one waited for its turn.
+                if self.pacer.due() == Some(Mode::Stopped) {
+                    self.run(driver, Mode::Stopped);
+                }
+            }),
+        }
+    }
+
+    /// Its lock, to hold across `fork`.
+    pub fn lock(&self) -> &dyn ForkLock {
+        &self.turn
+    }
+
+    /// For a forked child, which has no other thread, and whose descriptors describe its parent.
+    pub fn forget_parent(&self) {
+        self.pool.forget_other_threads();
+        self.helpers.forget();
+        self.world.forget_other_threads();
+        self.roots.stacks.lock().forget_parent();
+        self.remembered.forget_parent();
+        self.background.forget();
+        self.pacer.end_marking();
+        self.turn.join().pauses.threads = ThreadList::default();
+    }
+
+    /// Runs `body`, as one of the program's threads, with its turn to collect. All the thread's roots
+    /// are above the driver's `own_frame`, and none of the collector's frames are.
+    #[inline(never)]
+    fn drive(&self, mut body: impl FnMut(&mut Driver)) {
+        // Before the turn is taken: a library's constructor holds the loader's lock, and may want a turn.
+        thread::prepare();
+        arch::with_registers_on_stack(&mut |frame| {
+            thread::preserving_errno(|| {
+                let mut driver = self.turn.join();
+                driver.pauses.own_frame = Some(frame);
+                body(&mut driver);
+                driver.pauses.own_frame = None;
+            })
+        });
+        arch::scrub_stack();
+    }
+
+    /// Collects, with the world stopped if writes turn out not to be tracked.
+    fn run(&'static self, driver: &mut Driver, mode: Mode) {
+        self.prepare(driver);
+        self.choose_page_size(driver, mode);
+        let mut result = Cycle::new(self, driver, mode).run();
+        if let Err(Failure::Tracking(fallback)) = result {
+            self.fall_back(fallback);
+            driver.has_stale_marks = true;
+            result = Cycle::new(self, driver, Mode::Stopped).run();
+        }
+        driver.has_stale_marks = result.is_err();
+        if let Err(failure) = result {
+            text::say(format_args!("skipping a collection: {failure}"));
+            self.pacer.postpone();
+            self.background.collected();
+            self.pacer.end_marking();
+        }
+        if self.heap.tables.residency.bytes() > TIDY_BYTES && self.start_background() {
+            self.background.tidy();
         }
     }
 
     /// Learns about the process, the first time. This is left until now so that a program that never
     /// collects does not pay for it.
-    fn prepare(&mut self, runtime: &Runtime) {
+    fn prepare(&self, driver: &mut Driver) {
         static PREPARED: Once = Once::new();
         PREPARED.call_once(|| {
-            limits::cgroup_memory(Path::new("/"))
-                .inspect(|&bytes| runtime.pacer.set_ceiling(bytes));
+            limits::cgroup_memory(Path::new("/")).inspect(|&bytes| self.pacer.set_ceiling(bytes));
         });
         // If this fails, a stop that needs the list will say so.
-        let _ = self.threads.open();
+        let _ = driver.pauses.threads.open();
     }
 
     /// Huge pages are faster, but the first touch of one can stall a thread for milliseconds, and write
     /// tracking splits them anyway.
-    fn choose_page_size(&mut self, runtime: &Runtime, mode: Mode) {
+    fn choose_page_size(&self, driver: &mut Driver, mode: Mode) {
         const HUGE_FAULT: Duration = Duration::from_millis(5);
         let huge = mode == Mode::Stopped
             && settings::pause_target().is_none_or(|target| target > HUGE_FAULT);
-        if std::mem::replace(&mut self.uses_huge_pages, huge) != huge {
-            runtime.heap.prefer_huge_pages(huge);
+        if std::mem::replace(&mut driver.uses_huge_pages, huge) != huge {
+            self.heap.prefer_huge_pages(huge);
         }
-        runtime
-            .background
-            .prefault
-            .set(huge && settings::limit().is_none() && limits::processors() > 1);
+        let pays = huge && settings::limit().is_none() && limits::processors() > 1;
+        self.background.prefault.set(pays);
     }
 
-    /// For a forked child, whose inherited descriptors describe its parent.
-    pub fn forget_parent(&mut self) {
-        self.threads = ThreadList::default();
+    fn fall_back(&self, fallback: Fallback) {
+        self.history.record_fallback(fallback);
+        self.pacer.has_fallen_back.store(true, Relaxed);
     }
-}
 
-/// Runs `body`, as one of the program's threads, with its turn to collect. All the thread's roots are
-/// above the address that `body` is given, and none of the collector's frames are.
-#[inline(never)]
-fn as_collector(runtime: &Runtime, mut body: impl FnMut(&mut Collector, usize)) {
-    // Before the turn is taken: a library's constructor holds the loader's lock, and may want a turn.
-    thread::prepare();
-    arch::with_registers_on_stack(&mut |frame| {
-        thread::preserving_errno(|| body(&mut runtime.collector.join(), frame))
-    });
-    arch::scrub_stack();
-}
-
-/// Does a whole collection on the calling thread, after any that is under way.
-pub fn collect(runtime: &Runtime) {
-    as_collector(runtime, |collector, frame| {
-        cycle::run(runtime, collector, runtime.pacer.mode(runtime), Some(frame))
-    });
-}
-
-/// Waits for a collection that is under way.
-pub fn wait_for_cycle(runtime: &Runtime) {
-    while runtime.pacer.is_racing() {
-        give_slice(runtime);
+    fn start_background(&'static self) -> bool {
+        self.background.start(self.world, self.heap, || {
+            let mut driver = self.turn.join();
+            if self.background.has_collection_to_do() {
+                self.run(&mut driver, Mode::Concurrent);
+            }
+        })
     }
-}
 
-/// Begins a collection, and waits for it only if it stops the world.
-pub fn begin(runtime: &Runtime) {
-    match runtime.pacer.mode(runtime) {
-        Mode::Stopped => collect(runtime),
-        Mode::Concurrent => begin_concurrent(runtime),
+    fn begin_concurrent(&'static self) {
+        if !self.background.is_running() {
+            self.drive(|driver| {
+                self.prepare(driver);
+                if !self.start_background() {
+                    self.fall_back(Fallback::NO_THREAD);
+                }
+            });
+        }
+        if self.background.is_running() && !self.pacer.is_marking() {
+            self.pacer.start_marking();
+            self.background.collect();
+        }
     }
-}
 
-fn begin_concurrent(runtime: &Runtime) {
-    if !runtime.background.is_running() {
-        as_collector(runtime, |collector, _| {
-            collector.prepare(runtime);
-            if !runtime.background.start(runtime) {
-                runtime.history.record_fallback(Fallback::NO_THREAD);
+    /// Mutator assist: marks for a moment, or sleeps if there is nothing to mark.
+    fn assist(&self) {
+        let slice = settings::slice().unwrap_or(Duration::from_millis(1));
+        thread::preserving_errno(|| {
+            if self.pool.help(Some(Instant::now() + slice)) {
+                arch::scrub_stack();
+            } else {
+                futex::nap(slice);
             }
         });
     }
-    if runtime.background.is_running() && !runtime.pacer.is_racing() {
-        runtime.pacer.start_race(&runtime.heap);
-        runtime.background.collect();
-    }
-}
-
-/// Charges a thread for `bytes` of allocation: it may have to collect, or to help a collection along.
-pub fn keep_pace(runtime: &Runtime, bytes: usize) {
-    /// A large allocation costs a further slice for each so many bytes, up to a few.
-    const BYTES_PER_SLICE: usize = 256 << 10;
-    let pacer = &runtime.pacer;
-    pacer.charge(bytes);
-    if pacer.is_racing() {
-        let mut slices = (1 + bytes / BYTES_PER_SLICE).min(3);
-        while matches!(
-            (pacer.lead(runtime), slices),
-            (Lead::Some, 1..) | (Lead::TooFar, _)
-        ) {
-            give_slice(runtime);
-            slices = slices.saturating_sub(1);
-        }
-        return;
-    }
-    runtime.background.stay_ahead(runtime.heap.tables);
-    match pacer.due(runtime) {
-        None => {}
-        Some(Mode::Concurrent) => begin_concurrent(runtime),
-        Some(Mode::Stopped) => as_collector(runtime, |collector, frame| {
-            // Another thread may have collected while this one waited for its turn.
-            if pacer.due(runtime) == Some(Mode::Stopped) {
-                cycle::run(runtime, collector, Mode::Stopped, Some(frame));
-            }
-        }),
-    }
-}
-
-/// Marks for a moment, or sleeps if there is nothing to mark.
-fn give_slice(runtime: &Runtime) {
-    let slice = settings::slice().unwrap_or(Duration::from_millis(1));
-    thread::preserving_errno(|| {
-        if work::help(runtime, Some(Instant::now() + slice)) {
-            arch::scrub_stack();
-        } else {
-            futex::nap(slice);
-        }
-    });
 }

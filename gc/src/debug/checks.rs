@@ -8,50 +8,46 @@
 use std::alloc::Layout;
 use std::cell::Cell;
 use std::ptr::NonNull;
+use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::SeqCst;
-use std::sync::atomic::{AtomicBool, AtomicU32};
 
 use besom_alloc::Os;
 use besom_alloc::debug::{Allocation, Backing, CallStack, Checker};
 
 use super::leaks;
 use super::report::{self, Fault};
+use crate::collector::Collector;
 use crate::heap::{Class, Heap, Kind, granted_size, quarantine};
 use crate::os::memory::{self, at};
 use crate::os::process;
-use crate::runtime;
 use crate::sync::{Critical, Lock};
 
 /// The records of the checked blocks. They are not in the heap, so they keep nothing alive. The lock
 /// is taken before the heap's.
 pub static CHECKER: Lock<Checker<Os, CallStack>> = Lock::new(Checker::new(Os::new()));
 
-static IS_WATCHING: AtomicBool = AtomicBool::new(false);
 /// The process that began to watch.
 static WATCHER: AtomicU32 = AtomicU32::new(0);
 
-/// Whether there may be checked blocks, so that every free has to come here. It stays true.
-#[inline(always)]
-pub fn is_watching() -> bool {
-    IS_WATCHING.load(SeqCst)
-}
-
-/// Gets ready for the first checked block. It does not allocate, and needs no runtime.
-pub fn watch() {
-    if !IS_WATCHING.swap(true, SeqCst) {
-        WATCHER.store(std::process::id(), SeqCst);
-        process::at_exit(check_at_exit);
+/// Has `at_exit` called when the process ends, once. It does not allocate.
+pub fn watch(at_exit: extern "C" fn()) {
+    if WATCHER
+        .compare_exchange(0, std::process::id(), SeqCst, SeqCst)
+        .is_ok()
+    {
+        process::at_exit(at_exit);
     }
 }
 
-extern "C" fn check_at_exit() {
+/// Checks every block, and lists the leaks.
+pub fn finish(collector: &Collector, heap: &Heap) {
     let verdict = CHECKER.lock().check();
     if let Err(error) = verdict {
         report::abort(&Fault::Memory(error), None);
     }
     // A forked child has the blocks of its parent's other threads, without the stacks that hold them.
     if WATCHER.load(SeqCst) == std::process::id() {
-        leaks::report(runtime::get());
+        leaks::report(collector, heap);
     }
 }
 

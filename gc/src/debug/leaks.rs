@@ -9,20 +9,19 @@ use super::checks::CHECKER;
 use super::report;
 use super::scratch::List;
 use super::search::{Obstacle, Search, cells_of, for_each_root};
-use crate::collector::{self, Roots};
+use crate::collector::{Collector, Roots};
 use crate::heap::{Heap, Kind};
 use crate::os::text;
-use crate::runtime::Runtime;
 
 /// Naming a call stack takes a good part of a second.
 const SITES_SHOWN: usize = 10;
 
 /// Prints the leaks, if there are any.
-pub fn report(runtime: &Runtime) {
+pub fn report(collector: &Collector, heap: &Heap) {
     if CHECKER.lock().live().next().is_none() {
         return;
     }
-    let leaks = collector::inspect(runtime, |roots| find(&runtime.heap, roots));
+    let leaks = collector.inspect(|roots| find(heap, roots));
     match leaks.map_err(Obstacle::World).flatten() {
         Ok(leaks) if leaks.is_empty() => {}
         Ok(leaks) => report::writing(|| print(&leaks)),

@@ -10,6 +10,6 @@ mod search;
 mod symbol;
 mod why_alive;
 
-pub use chain::Chain;
+pub use chain::{Chain, Hidden};
 pub use heap_map::write_heap_map;
 pub use why_alive::why_alive;

@@ -7,9 +7,9 @@ use std::sync::atomic::Ordering::Acquire;
 
 use super::scratch::{CellSet, List};
 use crate::collector::pieces::{self, Piece};
-use crate::collector::{Ephemeron, Failure, Origin, Roots};
+use crate::collector::{Failure, Origin, Roots};
 use crate::heap::read::for_each_word;
-use crate::heap::{Cell, GRAIN, GROUP_CELLS, Heap, Kind};
+use crate::heap::{Cell, Ephemeron, GRAIN, GROUP_CELLS, Heap, Kind};
 use crate::os::arch::{WORD, load_word};
 use crate::os::tasks::ThreadId;
 

@@ -1,6 +1,5 @@
 //! Finding the most telling chain from a root to an object.
 
-use std::hint::black_box;
 use std::io;
 
 use super::chain::{Anchor, Chain, Hidden, Link};
@@ -9,37 +8,19 @@ use super::scratch::{CellSet, List};
 use super::search::{
     Obstacle, RootWord, Search, Step, cells_of, entry_in, for_each_root, try_for_each_word,
 };
-use crate::collector::{self, Origin, Roots};
+use crate::collector::{Collector, Origin, Roots};
 use crate::heap::{Cell, Heap, Kind};
+use crate::local::Caches;
 use crate::os::text::{self, Lossy, Text};
-use crate::runtime::{self, Runtime};
 
-/// Says what keeps the object or owned block that has a byte at `address`: a root, and each step
-/// from there. Returns `None` if nothing does, or if nothing is allocated there.
-///
-/// Of several chains it gives the shortest from the most lasting kind of root: globals,
-/// thread-locals and added ranges come before stacks. The caller usually has the address on its own
-/// stack, so that is the answer only if there is no other.
-///
-/// It stops the other threads while it searches, and does not collect. If they cannot be stopped, it
-/// says why on standard error and returns `None`.
-///
-/// ```
-/// use besom::Gc;
-/// use std::sync::Mutex;
-///
-/// static CACHE: Mutex<Vec<Gc<u64>>> = Mutex::new(Vec::new());
-///
-/// let number = Gc::new(7);
-/// CACHE.lock().unwrap().push(number);
-/// let chain = besom::why_alive(Gc::as_ptr(&number).addr()).unwrap();
-/// assert!(chain.to_string().contains("global"), "{chain}");
-/// ```
-pub fn why_alive(address: usize) -> Option<Chain> {
-    // The frames from here to the stop are scanned too.
-    let address = black_box(Hidden::new(address));
-    let runtime = runtime::get();
-    let outcome = collector::inspect(runtime, |roots| explain(runtime, roots, address.get()));
+/// See [`crate::why_alive`].
+pub fn why_alive(
+    collector: &Collector,
+    heap: &Heap,
+    caches: &Caches,
+    address: Hidden,
+) -> Option<Chain> {
+    let outcome = collector.inspect(|roots| explain(heap, caches, roots, address.get()));
     match outcome.map_err(Obstacle::World).flatten() {
         Ok(found) => found.map(|(anchor, links)| Chain::new(anchor, links.iter().rev().copied())),
         Err(obstacle) => {
@@ -81,16 +62,16 @@ impl Round {
 /// The root and the links, last first. The world is stopped.
 #[inline(never)]
 fn explain(
-    runtime: &Runtime,
+    heap: &Heap,
+    caches: &Caches,
     roots: &Roots<'_>,
     address: usize,
 ) -> Result<Option<(Anchor, List<Link>)>, Obstacle> {
-    let heap = &runtime.heap;
     let is_handed_out = |cell: &Cell| {
         let start = cell.span().start;
         let is_in_quarantine = checks::find(start).is_some_and(|block| block.freed_at.is_some());
         !is_in_quarantine
-            && !runtime.caches.iter().any(|cache| {
+            && !caches.iter().any(|cache| {
                 cache
                     .runs()
                     .iter()
@@ -124,7 +105,7 @@ fn explain(
         search.spread()?;
     }
     if !search.has_arrived() {
-        spread_from_orphans(heap, &mut search, callers_copy.map(|_| target))?;
+        spread_from_orphans(heap, caches, &mut search, callers_copy.map(|_| target))?;
     }
     if let Some((kept, slot)) = callers_copy {
         search.begin_at(kept, slot)?;
@@ -141,11 +122,16 @@ fn explain(
 
 /// Goes on from the owned cells that no root reaches and no dying object claims. What `held` reaches
 /// has an owner too: the caller.
-fn spread_from_orphans(heap: &Heap, search: &mut Search<'_>, held: Option<Cell>) -> io::Result<()> {
+fn spread_from_orphans(
+    heap: &Heap,
+    caches: &Caches,
+    search: &mut Search<'_>,
+    held: Option<Cell>,
+) -> io::Result<()> {
     let (mut claimed, mut pending) = (CellSet::new(heap.tables.grown())?, List::new()?);
     let will_be_dropped = |cell: &Cell| {
         // SAFETY: it is an allocated, droppable cell.
-        unsafe { collector::list_for(runtime::get(), cell.span().start) }.is_some()
+        unsafe { caches.queue_for(cell.span().start) }.is_some()
     };
     let mut claimants = cells_of(heap, Kind::Droppable)
         .filter(will_be_dropped)

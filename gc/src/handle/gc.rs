@@ -9,7 +9,7 @@ use super::Weak;
 use super::object::{self, OutOfMemory, or_panic};
 use crate::collector::pieces;
 use crate::heap::Kind;
-use crate::mutator::Header;
+use crate::local::Header;
 use crate::os::arch;
 use crate::runtime;
 

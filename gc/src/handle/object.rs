@@ -16,7 +16,8 @@ use std::ptr::{self, NonNull};
 
 use crate::collector::pieces;
 use crate::heap::{Kind, granted_size};
-use crate::mutator::{self, Destructor, Header};
+use crate::local::{Destructor, Header};
+use crate::mutator;
 use crate::os::arch::{self, WORD};
 use crate::os::memory::at;
 use crate::runtime;

@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::Deref;
 
 use super::Gc;
-use crate::root_ranges::{RootRange, add_roots};
+use crate::control::{RootRange, add_roots};
 
 /// Keeps an object alive until it is dropped, wherever it is itself stored: in memory from C's
 /// `malloc`, say, or in a packed struct. A cycle through a `Root` is never freed.

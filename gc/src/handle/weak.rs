@@ -5,8 +5,7 @@ use std::fmt;
 use std::ptr::NonNull;
 
 use super::{Gc, OutOfMemory};
-use crate::collector::Ephemeron;
-use crate::heap::Kind;
+use crate::heap::{Ephemeron, Kind};
 use crate::os::arch;
 use crate::{mutator, runtime};
 
@@ -43,7 +42,7 @@ impl<T: ?Sized> Link<T> {
 
     /// The value, unless the key has died.
     pub(super) fn get(self) -> Option<Gc<T>> {
-        let value = self.ephemeron().read(&runtime::get().heap)?;
+        let value = self.ephemeron().read(runtime::get().heap)?;
         NonNull::new(arch::with_exposed_address(self.0.as_ptr(), value).cast_mut())
             .map(Gc::from_tagged)
     }

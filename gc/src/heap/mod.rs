@@ -4,6 +4,7 @@
 pub mod bits;
 mod block;
 mod class;
+mod ephemeron;
 mod false_pointers;
 mod owned;
 pub mod placement;
@@ -19,11 +20,13 @@ mod verify;
 
 pub use block::{Block, GRANULE, GROUP_CELLS, Kind, MAX_GROUPS};
 pub use class::{CLASSES, Class, GRAIN, granted_size};
+pub use ephemeron::Ephemeron;
 pub use tables::{Cell, Stage, Tables};
 
 use std::ops::Range;
 
 use crate::os::memory::{self, Reservation, overlap};
+use crate::settings;
 use crate::sync::{ForkLock, Lock};
 use owned::{OwnedBytes, Pool};
 use space::Space;
@@ -54,6 +57,15 @@ impl Heap {
                 .map(|_| std::array::from_fn(|_| Pool(Lock::new(Default::default())))),
             owned: OwnedBytes::default(),
         }
+    }
+
+    /// How far collected allocations may fill the heap. Some of the reservation is always left for
+    /// owned blocks, since Rust aborts when it cannot have one.
+    #[inline]
+    pub fn limit(&self) -> usize {
+        settings::limit()
+            .unwrap_or(usize::MAX)
+            .min(self.tables.reserved().len() / 8 * 7)
     }
 
     /// The block that holds `address`: from the table if it is a slab, and otherwise from the tree.
@@ -139,6 +151,12 @@ impl Heap {
         let reserved = self.tables.reserved();
         memory::prefer_huge_pages(reserved.start + SMALL_HEAP..reserved.end, preferred);
         self.tables.prefer_huge_pages(preferred);
+    }
+
+    /// Clears what a collection has noted about the blocks of these kinds.
+    pub fn whiten(&self, kinds: &[Kind]) {
+        let blocks = kinds.iter().flat_map(|&kind| self.blocks_of(kind));
+        blocks.for_each(|block| self.tables.whiten(block));
     }
 
     /// Sweeps all that is unswept.

@@ -116,7 +116,7 @@ pub enum Stage {
     /// New objects are marked. This begins while the world is stopped.
     Black,
     /// As `Black`, and whatever is unmarked is dead.
-    Judged,
+    Terminated,
 }
 
 /// The stage, and the number of finished collections, read together.
@@ -202,7 +202,7 @@ impl Tables {
         let stage = match word & 3 {
             0 => Stage::White,
             1 => Stage::Black,
-            _ => Stage::Judged,
+            _ => Stage::Terminated,
         };
         Era {
             epoch: word >> 2,

@@ -4,12 +4,12 @@ use std::alloc::Layout;
 use std::num::NonZeroUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::cache::Cache;
-use super::run::MAX_RUN;
-use super::{destructors, safepoint};
-use crate::heap::{Class, Kind};
+use super::{destructors, safepoint, thread};
+use crate::collector::{Collector, Pacer};
+use crate::heap::{Class, Heap, Kind};
+use crate::local::{Cache, Caches, MAX_RUN};
 use crate::runtime::{self, Runtime};
-use crate::{collector, settings};
+use crate::settings;
 
 /// Allocates an object, zeroed unless it is atomic. Returns `None` if memory is out.
 #[inline(always)]
@@ -26,15 +26,29 @@ pub fn allocate(kind: Kind, layout: Layout) -> Option<NonZeroUsize> {
 #[cold]
 #[inline(never)]
 fn allocate_slowly(kind: Kind, layout: Layout) -> Option<NonZeroUsize> {
-    let runtime = runtime::get();
-    let cache = runtime.caches.attach()?;
-    safepoint::poll(runtime, cache);
-    let object =
-        take(runtime, cache, kind, layout).or_else(|| make_room(runtime, cache, kind, layout));
-    NonZeroUsize::new(object?)
+    let Runtime {
+        heap,
+        caches,
+        history,
+        collector,
+        ..
+    } = *runtime::get();
+    let cache = thread::attach(caches)?;
+    if safepoint::is_due(&collector.pacer, cache) {
+        safepoint::pass(collector, history, caches, cache);
+    }
+    let attempt = || take(heap, &collector.pacer, cache, kind, layout);
+    let fits = || layout.size() <= heap.limit();
+    let retry = || {
+        heap.finish_sweep();
+        attempt()
+    };
+    NonZeroUsize::new(
+        attempt().or_else(|| fits().then(|| make_room(collector, caches, cache, retry))?)?,
+    )
 }
 
-fn take(runtime: &Runtime, cache: &Cache, kind: Kind, layout: Layout) -> Option<usize> {
+fn take(heap: &Heap, pacer: &Pacer, cache: &Cache, kind: Kind, layout: Layout) -> Option<usize> {
     let charge = |bytes: usize| {
         cache.debt.set(cache.debt.get() + bytes);
         cache
@@ -42,11 +56,10 @@ fn take(runtime: &Runtime, cache: &Cache, kind: Kind, layout: Layout) -> Option<
             .store(cache.allocated.load(Relaxed) + bytes as u64, Relaxed);
     };
     let Some(class) = Class::of(layout) else {
-        let fresh = runtime
-            .heap
+        let fresh = heap
             .space
             .lock()
-            .allocate_large(kind, layout, runtime.limit())?;
+            .allocate_large(kind, layout, heap.limit())?;
         if kind != Kind::Atomic {
             fresh.zero();
         }
@@ -56,11 +69,11 @@ fn take(runtime: &Runtime, cache: &Cache, kind: Kind, layout: Layout) -> Option<
     let (run, reopen) = (cache.run(kind, class), settings::stress().is_none());
     run.take_slowly(class.size(), reopen).or_else(|| {
         charge(run.refill(
-            &runtime.heap,
+            heap,
             kind,
             class,
-            safepoint::interval(runtime).min(MAX_RUN),
-            runtime.limit(),
+            safepoint::interval(pacer).min(MAX_RUN),
+            heap.limit(),
         )?);
         run.take_slowly(class.size(), reopen)
     })
@@ -69,29 +82,22 @@ fn take(runtime: &Runtime, cache: &Cache, kind: Kind, layout: Layout) -> Option<
 /// Does all that can free memory, and tries again after each step.
 #[cold]
 fn make_room(
-    runtime: &'static Runtime,
+    collector: &'static Collector,
+    caches: &Caches,
     cache: &Cache,
-    kind: Kind,
-    layout: Layout,
+    retry: impl Fn() -> Option<usize>,
 ) -> Option<usize> {
     /// An object with a destructor takes two collections to go, even if it is never dropped, and may
     /// hold the last of another.
     const COLLECTIONS: usize = 3;
-    let retry = || {
-        runtime.heap.finish_sweep();
-        take(runtime, cache, kind, layout)
-    };
-    if layout.size() > runtime.limit() {
-        return None;
-    }
-    collector::wait_for_cycle(runtime);
+    collector.wait_for_cycle();
     for _ in 0..COLLECTIONS {
-        destructors::run_all(runtime, cache);
+        destructors::run_all(caches, cache);
         if let Some(object) = retry() {
             return Some(object);
         }
-        collector::collect(runtime);
+        collector.collect();
     }
-    destructors::run_all(runtime, cache);
+    destructors::run_all(caches, cache);
     retry()
 }

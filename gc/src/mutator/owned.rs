@@ -5,13 +5,14 @@ use std::cell::Cell;
 use std::ptr;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::cache::Cache;
+use super::thread;
 use crate::debug::checks;
 use crate::heap::{self, Block, Class, GRAIN, GRANULE, Kind, granted_size, quarantine};
+use crate::local::Cache;
 use crate::os::arch::WORD;
 use crate::os::memory::{self, at};
 use crate::sync::Critical;
-use crate::{collector, runtime, settings};
+use crate::{runtime, settings};
 
 /// After a thread has taken this many owned bytes, its next collected allocation is a safepoint.
 /// A small `Gc<Vec<u8>>` may stand for a great deal of memory.
@@ -49,23 +50,23 @@ fn allocate(layout: Layout, zeroed: bool) -> *mut u8 {
 #[inline(never)]
 fn allocate_slowly(layout: Layout, zeroed: bool) -> Option<usize> {
     let (runtime, kind) = (runtime::get(), kind_of(layout));
-    let cache = runtime.caches.attach()?;
+    let cache = thread::attach(runtime.caches)?;
     // What a destructor frees comes back only by collection, however much it goes through.
     if cache.is_dropping.get() && !Critical::is_entered() {
         cache.is_dropping.set(false);
-        collector::keep_pace(runtime, 0);
+        runtime.collector.keep_pace(0);
         cache.is_dropping.set(true);
     }
     if settings::debug() {
-        cache.empty_magazines(&runtime.heap);
+        cache.empty_magazines(runtime.heap);
         charge(cache, layout.size());
-        return checks::allocate(&runtime.heap, kind, layout, zeroed);
+        return checks::allocate(runtime.heap, kind, layout, zeroed);
     }
     if let Some(class) = Class::of(layout) {
         let magazine = cache.magazine(kind, class);
         charge(
             cache,
-            magazine.refill(&runtime.heap, kind, class) * class.size(),
+            magazine.refill(runtime.heap, kind, class) * class.size(),
         );
         return magazine.pop();
     }
@@ -114,8 +115,8 @@ unsafe fn free(start: usize, layout: Layout) {
 /// As for [`GlobalAlloc::dealloc`].
 #[inline(never)]
 unsafe fn free_in_destructor(start: usize, layout: Layout) {
-    let (heap, kind) = (&runtime::get().heap, kind_of(layout));
-    if checks::is_watching() {
+    let (heap, kind) = (runtime::get().heap, kind_of(layout));
+    if settings::has_debugged() {
         // SAFETY: the caller gives the block up.
         return unsafe { checks::free(heap, start, kind, layout, true) };
     }
@@ -147,8 +148,8 @@ unsafe fn free_slowly(start: usize, layout: Layout) {
         // SAFETY: the caller's promise is the same.
         return unsafe { free_in_destructor(start, layout) };
     }
-    let (heap, kind) = (&runtime::get().heap, kind_of(layout));
-    if checks::is_watching() {
+    let (heap, kind) = (runtime::get().heap, kind_of(layout));
+    if settings::has_debugged() {
         Cache::current().empty_magazines(heap);
         // SAFETY: the caller gives the block up.
         return unsafe { checks::free(heap, start, kind, layout, false) };
@@ -180,7 +181,7 @@ unsafe fn resize(start: usize, old: Layout, new: Layout) -> bool {
     let scanned = kind_of(old).is_scanned();
     match (Class::of(old), Class::of(new)) {
         // A checked block always moves, and so does one that may be borrowed.
-        _ if checks::is_watching() | Cache::current().is_dropping.get() => false,
+        _ if settings::has_debugged() | Cache::current().is_dropping.get() => false,
         (None, None) => {
             let (runtime, sizes) = (runtime::get(), (granted_size(old), granted_size(new)));
             // SAFETY: the layout says that it is a large block.

@@ -6,10 +6,11 @@ use std::marker::PhantomData;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
-use super::cache::Cache;
 use super::destructors;
-use crate::runtime::Runtime;
-use crate::{collector, settings};
+use crate::collector::{Collector, Pacer};
+use crate::history::History;
+use crate::local::{Cache, Caches};
+use crate::settings;
 
 thread_local! {
     /// How many guards are holding destructors and callbacks off.
@@ -18,38 +19,48 @@ thread_local! {
 
 /// How many bytes a thread allocates between safepoints: fewer when it may have to be slowed down.
 #[inline]
-pub(super) fn interval(runtime: &Runtime) -> usize {
-    match (runtime.pacer.is_racing(), runtime.pacer.is_braking()) {
+pub(super) fn interval(pacer: &Pacer) -> usize {
+    match (pacer.is_marking(), pacer.is_throttled()) {
         (false, _) => 32 << 10,
         (true, false) => 8 << 10,
         (true, true) => 2 << 10,
     }
 }
 
-/// Passes a safepoint if one is due.
+/// Whether the thread should pass a safepoint.
 #[inline]
-pub(super) fn poll(runtime: &'static Runtime, cache: &Cache) {
-    if cache.debt.get() >= interval(runtime)
+pub(super) fn is_due(pacer: &Pacer, cache: &Cache) -> bool {
+    cache.debt.get() >= interval(pacer)
         || cache.attention.load(Relaxed)
         || settings::stress().is_some()
-    {
-        pass(runtime, cache);
-    }
 }
 
-fn pass(runtime: &'static Runtime, cache: &Cache) {
+/// Does the chores.
+pub(super) fn pass(
+    collector: &'static Collector,
+    history: &History,
+    caches: &Caches,
+    cache: &Cache,
+) {
     if let Some(every) = settings::stress() {
         cache
             .stress_count
             .set((cache.stress_count.get() + 1) % every);
         if cache.stress_count.get() == 0 {
-            collector::begin(runtime);
+            collector.begin();
         }
     }
-    collector::keep_pace(runtime, cache.debt.take());
+    collector.keep_pace(cache.debt.take());
     cache.attention.store(false, SeqCst);
-    runtime.history.report();
-    destructors::run_slice(runtime, cache);
+    run_callbacks(history);
+    destructors::run_slice(caches, cache);
+}
+
+/// Tells the program of the collections that it has not heard of.
+pub fn run_callbacks(history: &History) {
+    if let Some(permit) = history.has_news().then(Permit::new).flatten() {
+        history.report(|callback| permit.run(callback));
+    }
 }
 
 /// Holds destructors off on this thread until it is dropped. See [`defer_destructors`].

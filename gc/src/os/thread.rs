@@ -232,14 +232,22 @@ pub fn at_exit(hook: unsafe extern "C" fn(*mut c_void)) {
 
 /// Starts a detached thread that takes none of the program's signals, and returns whether that
 /// worked. It calls C's allocator and takes glibc's locks.
-pub fn spawn(name: &CStr, body: fn()) -> bool {
+pub fn spawn<F: Fn() + Copy + Send + 'static>(name: &CStr, body: F) -> bool {
     const STACK_BYTES: usize = 512 << 10;
-    extern "C" fn start(body: *mut c_void) -> *mut c_void {
-        // SAFETY: `spawn` passed a `fn()`.
-        let body = unsafe { mem::transmute::<*mut c_void, fn()>(body) };
-        body();
+    extern "C" fn start<F: Fn()>(body: *mut c_void) -> *mut c_void {
+        // SAFETY: `spawn` put it there, and it is never freed.
+        (unsafe { &*body.cast::<F>() })();
         std::ptr::null_mut()
     }
+    // SAFETY: the memory is written only if there is any, and then it fits.
+    let Some(place) = (unsafe {
+        libc::malloc(size_of::<F>())
+            .cast::<MaybeUninit<F>>()
+            .as_mut()
+    }) else {
+        return false;
+    };
+    let body: *mut F = place.write(body);
     let (mut all, mut before) = (MaybeUninit::uninit(), MaybeUninit::uninit());
     let (mut attributes, mut thread) = (MaybeUninit::uninit(), 0);
     let stack = STACK_BYTES + STATIC_TLS_BYTES.load(Ordering::Relaxed);
@@ -252,7 +260,7 @@ pub fn spawn(name: &CStr, body: fn()) -> bool {
     let started = unsafe {
         libc::pthread_attr_init(attributes.as_mut_ptr());
         libc::pthread_attr_setstacksize(attributes.as_mut_ptr(), stack);
-        libc::pthread_create(&mut thread, attributes.as_ptr(), start, body as *mut c_void) == 0
+        libc::pthread_create(&mut thread, attributes.as_ptr(), start::<F>, body.cast()) == 0
     };
     // SAFETY: both were initialised above.
     unsafe {

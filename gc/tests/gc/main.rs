@@ -18,6 +18,7 @@ mod footprint;
 mod freed;
 mod heap_map;
 mod holders;
+mod layers;
 mod layouts;
 mod libraries;
 mod limits;
@@ -49,6 +50,7 @@ fn main() -> std::process::ExitCode {
             footprint::cases(),
             in_both_modes(limits::cases()),
             api::cases(),
+            layers::cases(),
             in_both_modes(borrows::cases()),
             checks::cases(),
             heap_map::cases(),

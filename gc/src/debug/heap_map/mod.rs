@@ -6,22 +6,20 @@ mod tiles;
 
 use std::io::{self, BufWriter, Write};
 
-use crate::runtime;
+use crate::collector::Collector;
+use crate::heap::Heap;
+use crate::local::Caches;
 use survey::Survey;
 
-/// Draws the heap as an SVG image: its slabs and large blocks in address order, coloured by kind and
-/// filled as far as they are in use, with a legend and totals. `title` may be any text.
-///
-/// It does not collect, so garbage counts as in use unless [`collect`](crate::collect) comes first.
-///
-/// ```
-/// let mut image = Vec::new();
-/// besom::write_heap_map(&mut image, "After loading <config>")?;
-/// assert!(image.starts_with(b"<svg"));
-/// # Ok::<(), std::io::Error>(())
-/// ```
-pub fn write_heap_map(out: impl Write, title: &str) -> io::Result<()> {
-    let survey = Survey::take(runtime::get())?;
+/// See [`crate::write_heap_map`].
+pub fn write_heap_map(
+    collector: &Collector,
+    heap: &Heap,
+    caches: &Caches,
+    out: impl Write,
+    title: &str,
+) -> io::Result<()> {
+    let survey = collector.between_collections(|| Survey::take(heap, caches))?;
     let mut out = BufWriter::new(out);
     svg::draw(&mut out, &survey, title)?;
     out.flush()

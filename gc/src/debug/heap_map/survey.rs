@@ -5,10 +5,9 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crate::debug::scratch::List;
-use crate::heap::{Block, GRANULE, Kind};
-use crate::mutator::Cache;
+use crate::heap::{Block, GRANULE, Heap, Kind};
+use crate::local::{Cache, Caches};
 use crate::os::memory::overlap;
-use crate::runtime::Runtime;
 
 /// A block, or free space that takes memory.
 #[derive(Clone, Copy)]
@@ -53,10 +52,8 @@ pub struct Survey {
 }
 
 impl Survey {
-    pub fn take(runtime: &Runtime) -> io::Result<Self> {
-        // With no collection under way and the sweep done, an allocated cell is not a dead one.
-        let _no_collection = runtime.collector.join();
-        let heap = &runtime.heap;
+    /// No collection may be under way: then, once the sweep is done, an allocated cell is not a dead one.
+    pub fn take(heap: &Heap, caches: &Caches) -> io::Result<Self> {
         heap.finish_sweep();
         let space = heap.space.lock();
         let addresses = heap.tables.grown();
@@ -93,8 +90,7 @@ impl Survey {
             }
         }
         // Threads hold cells ready, which count as allocated. Others' magazines cannot be read.
-        let runs = runtime
-            .caches
+        let runs = caches
             .iter()
             .flat_map(Cache::runs)
             .map(|run| run.remainder());

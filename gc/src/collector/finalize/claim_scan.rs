@@ -1,0 +1,148 @@
+//! The inner loop of claiming: the one pass that reads the dying and all that they own.
+
+use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::claims::Claims;
+use super::dying::Unreached;
+use crate::heap::read::for_each_word;
+use crate::heap::{Block, Cell, Heap, Kind, Tables};
+use crate::local::{Caches, Header};
+use crate::os::arch::prefetch;
+use crate::os::memory::PAGE;
+
+/// Makes the claims of all the unreached objects with destructors, and returns how many bytes that read.
+pub fn run(
+    heap: &Heap,
+    caches: &Caches,
+    claims: &Claims,
+    pending: &mut [[usize; 2]],
+    summed: bool,
+) -> usize {
+    let mut scan = ClaimScan {
+        heap,
+        caches,
+        claims,
+        tables: heap.tables,
+        pending,
+        len: 0,
+        summed,
+        bytes: 0,
+    };
+    Unreached::for_each(heap, |unreached| scan.scan_group(unreached));
+    scan.bytes
+}
+
+/// The state of that pass.
+struct ClaimScan<'a> {
+    heap: &'a Heap,
+    caches: &'a Caches,
+    claims: &'a Claims,
+    tables: &'a Tables,
+    /// A stack of the claimed cells that have yet to be read.
+    pending: &'a mut [[usize; 2]],
+    len: usize,
+    summed: bool,
+    bytes: usize,
+}
+
+impl ClaimScan<'_> {
+    #[inline(never)]
+    fn scan_group(&mut self, unreached: Unreached) {
+        let mut claimants = 0;
+        for (bit, start) in unreached.starts() {
+            // SAFETY: it is a droppable cell, and sweeping has not begun.
+            if unsafe { self.caches.queue_for(start) }.is_some() {
+                claimants |= bit;
+                self.read(start + size_of::<Header>()..start + unreached.block.cell_size);
+            }
+        }
+        let notes = self.tables.notes(unreached.block, unreached.group);
+        notes.claimed.store(claimants, Relaxed);
+        while self.len > 0 {
+            self.len -= 1;
+            let [start, end] = self.pending[self.len];
+            self.read(start..end);
+        }
+    }
+
+    /// Returns whether there was room.
+    #[inline(always)]
+    fn push(&mut self, range: Range<usize>) -> bool {
+        let pushed = self
+            .pending
+            .get_mut(self.len)
+            .map(|top| *top = [range.start, range.end]);
+        self.len += usize::from(pushed.is_some());
+        pushed.is_some()
+    }
+
+    /// Reads two pages of `range` at most, which keeps the stack short.
+    #[inline(always)]
+    fn read(&mut self, mut range: Range<usize>) {
+        if range.len() > 2 * PAGE {
+            let cut = (range.start + 1).next_multiple_of(PAGE);
+            if self.push(cut..range.end) {
+                range.end = cut;
+            }
+        }
+        self.bytes += range.len();
+        let shape_at = self.tables.shape_finder();
+        for_each_word(self.tables, range, |slot, word| {
+            match shape_at(word).map(|shape| shape.slab_around(word)) {
+                None => {}
+                Some(Some(slab)) => self.follow(slot, word, slab),
+                Some(None) => self.follow_outside_slabs(slot, word),
+            }
+        });
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn follow_outside_slabs(&mut self, slot: usize, word: usize) {
+        if let Some(block) = self.heap.block_at(word) {
+            self.follow(slot, word, block);
+        }
+    }
+
+    #[inline(always)]
+    fn follow(&mut self, slot: usize, word: usize, block: Block) {
+        let (tables, target) = (self.tables, Cell::at(block, word));
+        if block.kind == Kind::OwnedScanned {
+            if self.claim(target) && self.summed {
+                self.claims.add_to_sum(tables, slot, word);
+            }
+        } else if is_outgoing(tables, target) {
+            self.claims.note_outgoing(tables, slot);
+        }
+    }
+
+    /// Claims an owned cell unless the roots reach it, and returns whether it is claimed.
+    #[inline(always)]
+    fn claim(&mut self, cell: Cell) -> bool {
+        let claimed = &self.tables.notes(cell.block, cell.group()).claimed;
+        let before = claimed.load(Relaxed);
+        if before & cell.bit() != 0 {
+            return true;
+        }
+        // With no room on the stack, the cell is left an orphan, which only keeps more alive.
+        let is_new = self.tables.group(cell.block, cell.group()).unmarked() & cell.bit() != 0
+            && self.push(cell.span());
+        if is_new {
+            claimed.store(before | cell.bit(), Relaxed);
+            prefetch(cell.span().start);
+        }
+        is_new
+    }
+}
+
+/// Whether a cell that a dying object points to, and cannot claim, would be freed unless it is marked.
+#[inline(always)]
+pub fn is_outgoing(tables: &Tables, target: Cell) -> bool {
+    let is_freed_unmarked = match target.block.kind {
+        // An unmarked droppable cell that is not spent is unreached, and all of those will be kept.
+        Kind::Droppable | Kind::OwnedAtomic => tables.is_spent(target),
+        kind => kind.is_collected(),
+    };
+    is_freed_unmarked && !tables.is_marked(target)
+}

@@ -1,0 +1,201 @@
+//! Orphans: owned cells that neither the roots nor a dying object reaches.
+//!
+//! Something unseen must hold such a cell (C code, the kernel, a thread that is starting), so it is
+//! a root. To tell them from the rest, each unmarked object with a destructor first *claims* the
+//! owned cells that it reaches.
+//!
+//! That reads all that the dying own, so it also finds their *outgoing pointers*: the words that point to
+//! something that would otherwise be swept before the destructors run. Only pages with an outgoing pointer
+//! are read a second time.
+//!
+//! A claimant may yet turn out to be alive, through an orphan. If the program is running, it could
+//! then hand a claimed cell to unseen memory. So the claims that start on each page are summed, and
+//! the sum of each written page is checked; if one differs, the claims are made again.
+
+use std::ops::Range;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU32};
+
+use super::claim_scan;
+use crate::heap::bits::Bitmap;
+use crate::heap::read::for_each_word;
+use crate::heap::{Block, Cell, Heap, Kind, Tables};
+use crate::local::Caches;
+use crate::os::memory::{PAGE, Reservation, overlap};
+use crate::sync::Queue;
+
+/// The state of the claims, besides the *claimed* bits.
+pub struct Claims {
+    /// Whether they are complete, so that an unclaimed cell is an orphan.
+    pub are_complete: AtomicBool,
+    /// Whether the sums are kept.
+    are_summed: AtomicBool,
+    sums: &'static [AtomicU32],
+    /// The pages on which a claimed cell may have an outgoing pointer.
+    outgoing: Bitmap,
+    /// Room for the claimed cells that have yet to be read.
+    pending: Queue<&'static mut [[usize; 2]]>,
+}
+
+impl Claims {
+    /// None, in a heap of this size.
+    pub fn new(reservation: &mut Reservation, heap_bytes: usize) -> Self {
+        Self {
+            are_complete: AtomicBool::new(false),
+            are_summed: AtomicBool::new(false),
+            sums: reservation.table(heap_bytes / PAGE),
+            outgoing: Bitmap::new(reservation, heap_bytes / PAGE),
+            pending: Queue::new(reservation.table(heap_bytes / 1024)),
+        }
+    }
+
+    fn sum(&self, tables: &Tables, address: usize) -> &AtomicU32 {
+        &self.sums[page_number(tables, address)]
+    }
+
+    /// Records the claim that the word at `slot` makes.
+    #[cold]
+    #[inline(never)]
+    pub fn add_to_sum(&self, tables: &Tables, slot: usize, word: usize) {
+        let sum = self.sum(tables, slot);
+        sum.store(
+            sum.load(Relaxed).wrapping_add(fingerprint(slot, word)),
+            Relaxed,
+        );
+    }
+
+    /// Has the claimed cells on the page of `slot` read again.
+    #[cold]
+    #[inline(never)]
+    pub fn note_outgoing(&self, tables: &Tables, slot: usize) {
+        let page = page_number(tables, slot);
+        self.outgoing.insert(page..page + 1);
+    }
+
+    /// Whether the word at `slot` is going to be read again, if it is in a claimed cell.
+    pub fn has_outgoing(&self, tables: &Tables, slot: usize) -> bool {
+        self.outgoing.contains(page_number(tables, slot))
+    }
+
+    /// The parts of claimed cells that have outgoing pointers among their words. If there are any, it marks
+    /// the claimed owned cells, so that following those words does not read them once more.
+    pub fn outgoing(&self, heap: &Heap) -> impl Iterator<Item = Range<usize>> {
+        let grown = heap.tables.grown();
+        let mut pages = self.outgoing.members(0..grown.len() / PAGE).peekable();
+        if pages.peek().is_some() {
+            heap.blocks_of(Kind::OwnedScanned)
+                .for_each(|block| heap.tables.blacken_claimed(block));
+        }
+        pages.flat_map(move |page| claimed_parts(heap, grown.start + page * PAGE))
+    }
+
+    /// Stops treating unclaimed cells as orphans.
+    pub fn suspend(&self) {
+        self.are_complete.store(false, SeqCst);
+        self.are_summed.store(false, SeqCst);
+    }
+
+    /// Takes back all the claims of this collection.
+    pub fn withdraw(&self, heap: &Heap) {
+        self.suspend();
+        for block in heap
+            .blocks_of(Kind::Droppable)
+            .chain(heap.blocks_of(Kind::OwnedScanned))
+        {
+            let claimed = heap
+                .tables
+                .all_notes(block)
+                .iter()
+                .filter(|notes| notes.claimed.load(Relaxed) != 0);
+            claimed.for_each(|notes| notes.claimed.store(0, Relaxed));
+        }
+    }
+
+    /// Lets each dying object claim what it reaches, and returns how many bytes that read. If
+    /// `summed`, the program may be running.
+    pub fn make(&self, heap: &Heap, caches: &Caches, summed: bool) -> usize {
+        let tables = heap.tables;
+        let pages = 0..tables.grown().len() / PAGE;
+        if summed {
+            let sums = self.sums[pages.clone()].iter();
+            sums.filter(|sum| sum.load(Relaxed) != 0)
+                .for_each(|sum| sum.store(0, Relaxed));
+        }
+        self.outgoing.remove(pages);
+        tables.claims_broken.store(false, SeqCst);
+        let bytes = claim_scan::run(heap, caches, self, &mut self.pending.join(), summed);
+        self.are_summed.store(summed, SeqCst);
+        self.are_complete.store(true, SeqCst);
+        bytes
+    }
+
+    /// Checks that the claims that start on a written page are still as they were made.
+    #[inline]
+    pub fn check_page(&self, heap: &Heap, page: usize) {
+        if !self.are_summed.load(Relaxed) {
+            return;
+        }
+        let mut sum = 0u32;
+        for part in claimed_parts(heap, page) {
+            // What was written may be a new outgoing pointer.
+            self.note_outgoing(heap.tables, page);
+            for_each_target(heap, part, |slot, word, target| {
+                if target.block.kind == Kind::OwnedScanned && heap.tables.is_claimed(target) {
+                    sum = sum.wrapping_add(fingerprint(slot, word));
+                }
+            });
+        }
+        if sum != self.sum(heap.tables, page).load(Relaxed) {
+            heap.tables.claims_broken.store(true, SeqCst);
+        }
+    }
+}
+
+fn page_number(tables: &Tables, address: usize) -> usize {
+    (address - tables.reserved().start) / PAGE
+}
+
+/// The parts of claimants and claimed cells that lie on a page.
+fn claimed_parts(heap: &Heap, page: usize) -> impl Iterator<Item = Range<usize>> {
+    let blocks = heap.blocks_in(page..page + PAGE);
+    let blocks =
+        blocks.filter(|(block, _)| matches!(block.kind, Kind::Droppable | Kind::OwnedScanned));
+    blocks.flat_map(|(block, part)| {
+        let numbers = block.cells_touching(&part);
+        let cells = heap
+            .tables
+            .cells(block, numbers, |_, notes| notes.claimed.load(Relaxed));
+        cells.map(move |cell| overlap(&cell.span(), &part))
+    })
+}
+
+/// Visits the words of a range of the heap that point into blocks: each one's address, its value and the cell.
+#[inline(always)]
+pub fn for_each_target(
+    heap: &Heap,
+    range: Range<usize>,
+    mut visit: impl FnMut(usize, usize, Cell),
+) {
+    for_each_word(heap.tables, range, |slot, word| {
+        if let Some(block) = heap.block_at(word) {
+            visit(slot, word, Cell::at(block, word));
+        }
+    });
+}
+
+fn fingerprint(slot: usize, word: usize) -> u32 {
+    const ODD: usize = 0x9e37_79b9_7f4a_7c15;
+    ((slot.wrapping_mul(ODD).rotate_left(29) ^ word).wrapping_mul(ODD) >> 32) as u32 | 1
+}
+
+/// The addresses of the orphans among these cells of a scanned owned block.
+pub fn orphans(
+    tables: &Tables,
+    block: Block,
+    numbers: Range<usize>,
+) -> impl Iterator<Item = usize> {
+    let orphans = tables.cells(block, numbers, |group, notes| {
+        group.unmarked() & !notes.accounted_for()
+    });
+    orphans.map(|cell| cell.span().start)
+}

@@ -1,0 +1,10 @@
+//! Pacing: when to collect, how, and how fast the program may allocate meanwhile. It uses the heap's
+//! counts, and decides nothing about what is alive.
+//!
+//! Invariant: the work of collecting is in proportion to the bytes allocated.
+
+mod pacer;
+mod prefault;
+
+pub use pacer::{Lead, Mode, Pacer, Survey};
+pub use prefault::Prefault;

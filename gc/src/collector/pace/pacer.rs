@@ -1,0 +1,276 @@
+//! Each collection sets a *budget*: the bytes that may be allocated before the next. It is
+//! proportional to what the collection had to do, so the cost for each byte allocated is constant.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::time::Duration;
+
+use crate::heap::Heap;
+use crate::settings;
+
+const MIN_BUDGET: usize = 4 << 20;
+/// The budget for 100 live bytes that have to be scanned.
+const SCANNED_PERCENT: usize = 70;
+/// And for 100 that do not, and so cost a collection little.
+const UNSCANNED_PERCENT: usize = 35;
+/// Memory is cheap in small amounts, so the first this many live bytes of each sort count double.
+const CHEAP_BYTES: usize = 32 << 20;
+/// How much of the budget is left when a concurrent collection begins.
+const RUNWAY_PERCENT: usize = 40;
+/// What any collection costs.
+const OVERHEAD: Duration = Duration::from_micros(20);
+/// The cost of marking, until it has been measured.
+const FIRST_PICOS_PER_BYTE: usize = 400;
+
+fn percent(bytes: usize, percent: usize) -> usize {
+    bytes / 100 * percent
+}
+
+/// How a collection marks.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Mode {
+    /// All in one pause.
+    Stopped,
+    /// While the program runs.
+    Concurrent,
+}
+
+/// What a collection found, in bytes.
+#[derive(Default)]
+pub struct Survey {
+    /// Reachable and scanned, collected or owned.
+    pub scanned: usize,
+    /// The owned part of that.
+    pub owned_scanned: usize,
+    /// Reachable, collected and not scanned.
+    pub atomic: usize,
+    /// Reachable, owned and not scanned.
+    pub owned_atomic: usize,
+    /// Read only for the sake of destructors.
+    pub dying: usize,
+    /// The pacer's count of allocation when the collection began to allocate black.
+    pub allocated: usize,
+    /// How long the work would have stopped the world.
+    pub time: Duration,
+}
+
+/// How far a thread has got ahead of a concurrent collection.
+#[derive(PartialEq, Eq)]
+pub enum Lead {
+    /// Not at all.
+    None,
+    /// It should give up a slice of its time.
+    Some,
+    /// It must not allocate more.
+    TooFar,
+}
+
+/// The state of pacing. Only the collector changes the plan.
+pub struct Pacer {
+    heap: &'static Heap,
+    /// Whether concurrent marking cannot be had.
+    pub has_fallen_back: AtomicBool,
+    /// Collected bytes allocated since the last collection.
+    allocated: AtomicUsize,
+    budget: AtomicUsize,
+    /// The live bytes that the last collection scanned, and all that the next is expected to deal with.
+    last_scanned: AtomicUsize,
+    next_work: AtomicUsize,
+    last_dying: AtomicUsize,
+    picos_per_byte: AtomicUsize,
+    /// The cgroup's memory limit.
+    ceiling: AtomicUsize,
+    /// Whether a concurrent collection has been asked for or is marking, and the pressure then.
+    is_marking: AtomicBool,
+    marking_start: AtomicUsize,
+    is_throttled: AtomicBool,
+}
+
+impl Pacer {
+    /// For an empty heap.
+    pub fn new(heap: &'static Heap) -> Self {
+        Self {
+            heap,
+            has_fallen_back: AtomicBool::new(false),
+            allocated: AtomicUsize::new(0),
+            budget: AtomicUsize::new(MIN_BUDGET),
+            last_scanned: AtomicUsize::new(0),
+            next_work: AtomicUsize::new(MIN_BUDGET),
+            last_dying: AtomicUsize::new(0),
+            picos_per_byte: AtomicUsize::new(FIRST_PICOS_PER_BYTE),
+            ceiling: AtomicUsize::new(usize::MAX),
+            is_marking: AtomicBool::new(false),
+            marking_start: AtomicUsize::new(0),
+            is_throttled: AtomicBool::new(false),
+        }
+    }
+
+    pub fn set_ceiling(&self, bytes: usize) {
+        self.ceiling.store(bytes, Relaxed);
+    }
+
+    pub fn charge(&self, bytes: usize) {
+        self.allocated.fetch_add(bytes, Relaxed);
+    }
+
+    pub fn allocated(&self) -> usize {
+        self.allocated.load(Relaxed)
+    }
+
+    /// How much of the budget has been spent.
+    fn pressure(&self) -> usize {
+        self.allocated() + self.heap.owned.growth()
+    }
+
+    /// The bytes that a collection would have to deal with now.
+    fn expected_work(&self) -> usize {
+        self.next_work.load(Relaxed) + self.pressure().saturating_sub(self.budget.load(Relaxed))
+    }
+
+    /// The part of that which is marking, and can be shared between threads.
+    pub fn expected_marking(&self) -> usize {
+        self.expected_work()
+            .saturating_sub(self.last_dying.load(Relaxed))
+    }
+
+    /// How a collection should mark now.
+    pub fn mode(&self) -> Mode {
+        let nanos = self.expected_work() / 1000 * self.picos_per_byte.load(Relaxed);
+        // The prediction is rough, so it has to fit with room to spare.
+        let fits = settings::pause_target()
+            .is_none_or(|target| OVERHEAD + Duration::from_nanos(nanos as u64) <= target / 4 * 3);
+        if fits || self.has_fallen_back.load(Relaxed) {
+            Mode::Stopped
+        } else {
+            Mode::Concurrent
+        }
+    }
+
+    /// The collection that should begin now, if any.
+    pub fn due(&self) -> Option<Mode> {
+        let (pressure, budget) = (self.pressure(), self.budget.load(Relaxed));
+        let mode = (pressure >= percent(budget, 100 - RUNWAY_PERCENT)).then(|| self.mode())?;
+        (mode == Mode::Concurrent || pressure >= budget).then_some(mode)
+    }
+
+    /// Sets the next budget from what a collection found, and returns it.
+    pub fn plan_next(&self, survey: &Survey) -> usize {
+        let unscanned = survey.atomic + survey.owned_atomic;
+        let limit = self
+            .heap
+            .limit()
+            .min(percent(self.ceiling.load(Relaxed), 80));
+        let budget = budget_for(survey.scanned, unscanned, limit);
+        self.budget.store(budget, Relaxed);
+        self.allocated.fetch_sub(survey.allocated, Relaxed);
+
+        let work = survey.scanned + survey.dying;
+        self.last_dying.store(survey.dying, Relaxed);
+        let growth = survey
+            .scanned
+            .saturating_sub(self.last_scanned.swap(survey.scanned, Relaxed));
+        self.next_work
+            .store(work + (2 * growth).min(budget), Relaxed);
+        if work >= MIN_BUDGET / 4 {
+            // A slow collection may only have lost its processor, so bad news counts for less.
+            let (old, new) = (
+                self.picos_per_byte.load(Relaxed),
+                survey.time.as_nanos() as usize * 1000 / work,
+            );
+            self.picos_per_byte.store(
+                if new < old {
+                    (old + new) / 2
+                } else {
+                    (3 * old + new.min(4 * old)) / 4
+                }
+                .max(10),
+                Relaxed,
+            );
+        }
+        budget
+    }
+
+    /// After a collection that failed, puts the next one off for twice as long.
+    pub fn postpone(&self) {
+        self.budget
+            .store(self.budget.load(Relaxed).max(2 * self.pressure()), Relaxed);
+    }
+
+    /// Whether the program is being paced against a concurrent collection.
+    #[inline]
+    pub fn is_marking(&self) -> bool {
+        self.is_marking.load(Relaxed)
+    }
+
+    pub fn start_marking(&self) {
+        if !self.is_marking() {
+            self.marking_start.store(self.pressure(), Relaxed);
+            self.is_marking.store(true, Relaxed);
+        }
+    }
+
+    /// Lets the program run freely.
+    pub fn end_marking(&self) {
+        self.is_marking.store(false, Relaxed);
+        self.throttle(false);
+    }
+
+    /// See [`Self::throttle`].
+    #[inline]
+    pub fn is_throttled(&self) -> bool {
+        self.is_throttled.load(Relaxed)
+    }
+
+    /// While it is throttled, every safepoint costs a slice. Returns whether it was on.
+    pub fn throttle(&self, on: bool) -> bool {
+        self.is_throttled.swap(on, Relaxed)
+    }
+
+    /// Compares the part of the runway that the program has used with the bytes `scanned` so far.
+    pub fn lead(&self, scanned: usize) -> Lead {
+        let used = self
+            .pressure()
+            .saturating_sub(self.marking_start.load(Relaxed));
+        let runway = percent(self.budget.load(Relaxed), RUNWAY_PERCENT);
+        let progress = (scanned * 100 / self.last_scanned.load(Relaxed).max(1)).min(100);
+        if !self.is_marking() {
+            Lead::None
+        } else if used > 2 * runway + 8 * MIN_BUDGET {
+            Lead::TooFar
+        } else if self.is_throttled() || used > percent(runway, 20 + progress) {
+            Lead::Some
+        } else {
+            Lead::None
+        }
+    }
+}
+
+/// The budget for these live bytes, in a heap that should stay below `limit`.
+fn budget_for(scanned: usize, unscanned: usize, limit: usize) -> usize {
+    let live = scanned + unscanned;
+    let [scanned, unscanned] = [scanned, unscanned].map(|bytes| bytes + bytes.min(CHEAP_BYTES));
+    let wanted =
+        (percent(scanned, SCANNED_PERCENT) + percent(unscanned, UNSCANNED_PERCENT)).max(MIN_BUDGET);
+    // Near the limit collections come ever faster, but only up to a point.
+    wanted.min(
+        limit
+            .saturating_sub(live)
+            .max(live / 16)
+            .max(MIN_BUDGET / 16),
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const MIB: usize = 1 << 20;
+
+    #[test]
+    fn the_budget_grows_with_the_live_size_but_not_past_the_limit() {
+        assert_eq!(budget_for(0, 0, usize::MAX), MIN_BUDGET);
+        assert_eq!(budget_for(968 * MIB, 0, usize::MAX), 700 * MIB);
+        assert_eq!(budget_for(1000 * MIB, 0, 1200 * MIB), 200 * MIB);
+        assert_eq!(budget_for(1600 * MIB, 0, 1200 * MIB), 100 * MIB);
+    }
+}

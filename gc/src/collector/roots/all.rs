@@ -1,0 +1,183 @@
+//! Where the roots are.
+
+use std::ops::Range;
+
+use super::{RootRanges, Stacks, UnknownStack};
+use crate::collector::stop::{Stopped, Thread};
+use crate::local::Caches;
+use crate::os::memory::overlap;
+use crate::os::modules::{Module, Modules};
+use crate::os::tasks::ThreadId;
+use crate::os::thread::{self, Descriptor};
+use crate::sync::Lock;
+
+/// Whose a range of roots is.
+#[derive(Clone, Copy)]
+pub enum Origin<'a> {
+    /// A thread's stack, with its registers.
+    Stack(ThreadId),
+    /// A stack that is no thread's own, whether the user added it or it was found.
+    Coroutine,
+    /// What lies just below the caller's frame on such a stack. It is most likely the collector's own
+    /// frames, which change during a stop, but may be the top of a neighbouring stack.
+    BelowCaller,
+    /// A thread's thread-locals.
+    ThreadLocals(ThreadId),
+    /// The globals of the executable or a library.
+    Globals(&'a Module<'a>),
+    /// A range that the user added, or a `Root`.
+    Added,
+    /// A list of objects whose destructors are due.
+    Due,
+}
+
+impl Origin<'_> {
+    /// Whether compiled code keeps its temporaries there, so that a handle may be in pieces.
+    pub fn is_stack(self) -> bool {
+        matches!(self, Self::Stack(_) | Self::Coroutine | Self::BelowCaller)
+    }
+}
+
+/// What is known about roots between stops.
+pub struct Sources {
+    pub added: &'static Lock<RootRanges>,
+    pub caches: &'static Caches,
+    pub stacks: Lock<Stacks>,
+}
+
+/// The roots of a stopped world.
+pub struct Roots<'a> {
+    sources: &'a Sources,
+    modules: &'a Modules,
+    stopped: &'a Stopped<'a>,
+    /// The calling thread, if it is one of the program's.
+    caller: Option<Thread>,
+    stacks: Result<(), UnknownStack>,
+}
+
+impl<'a> Roots<'a> {
+    /// Finds them. `own_frame` is where the calling thread's begin, if it has any. Call it before the
+    /// collector maps or unmaps anything in this stop.
+    pub fn find(
+        sources: &'a Sources,
+        modules: &'a Modules,
+        stopped: &'a Stopped<'a>,
+        own_frame: Option<usize>,
+    ) -> Self {
+        let caller = own_frame.map(|frame| Thread {
+            id: ThreadId::current(),
+            descriptor: Descriptor::current(),
+            frame,
+            alternate_stack: thread::alternate_stack(),
+        });
+        let stacks = sources.stacks.lock().find(
+            sources.added.lock().stacks(),
+            stopped.exempt_stacks(),
+            || caller.clone().into_iter().chain(stopped.threads()),
+        );
+        Self {
+            sources,
+            modules,
+            stopped,
+            caller,
+            stacks,
+        }
+    }
+
+    fn threads(&self) -> impl Iterator<Item = Thread> {
+        self.caller
+            .clone()
+            .into_iter()
+            .chain(self.stopped.threads())
+    }
+
+    /// The part of `stack` that stays the same during a stop. A stack that is scanned whole also has
+    /// the frames of the collector, or of a signal handler.
+    pub fn still_part(&self, stack: Range<usize>) -> Range<usize> {
+        let frames = self.threads().map(|thread| thread.frame);
+        let highest = frames.filter(|frame| stack.contains(frame)).max();
+        highest.unwrap_or(stack.start)..stack.end
+    }
+
+    /// Visits every range of roots. Each is readable while the world is stopped.
+    pub fn for_each(
+        &self,
+        mut visit: impl FnMut(Origin<'_>, Range<usize>),
+    ) -> Result<(), UnknownStack> {
+        /// More than the collector's frames take.
+        const DEPTH: usize = 64 << 10;
+        self.stacks?;
+        let Some(caller) = self.caller.as_ref().filter(|caller| caller.is_astray()) else {
+            self.visit_all(&mut visit);
+            return Ok(());
+        };
+        let below = caller.frame.saturating_sub(DEPTH)..caller.frame;
+        self.visit_all(&mut |origin, range| {
+            let part = overlap(&range, &below);
+            if part.is_empty() {
+                return visit(origin, range);
+            }
+            let above = match origin {
+                Origin::Coroutine if part.end == caller.frame => Origin::Stack(caller.id),
+                _ => origin,
+            };
+            visit(origin, range.start..part.start);
+            visit(above, part.end..range.end);
+            visit(Origin::BelowCaller, part);
+        });
+        Ok(())
+    }
+
+    fn visit_all(&self, visit: &mut dyn FnMut(Origin<'_>, Range<usize>)) {
+        let mut stacks = self.sources.stacks.lock();
+        stacks.for_each(|range| visit(Origin::Coroutine, range));
+        for Thread {
+            id,
+            descriptor,
+            frame,
+            alternate_stack,
+        } in self.threads()
+        {
+            let is_on_alternate = alternate_stack.contains(&frame);
+            if is_on_alternate {
+                visit(Origin::Stack(id), frame..alternate_stack.end);
+            }
+            // A stack that the user added may be an array in one of the thread's frames.
+            let is_elsewhere = is_on_alternate || stacks.contains(frame);
+            match descriptor.stack_above(frame).filter(|_| !is_elsewhere) {
+                Some(stack) => visit(Origin::Stack(id), stack),
+                // Off its own stack, there is no telling how much of that a thread is using.
+                None => stacks.for_each_in(descriptor.whole_stack(), |range| {
+                    visit(Origin::Stack(id), range)
+                }),
+            }
+            visit(Origin::ThreadLocals(id), descriptor.static_locals());
+            descriptor
+                .key_blocks()
+                .for_each(|range| visit(Origin::ThreadLocals(id), range));
+        }
+        self.modules.for_each(|module| {
+            module
+                .globals()
+                .for_each(|range| visit(Origin::Globals(module), range));
+            if let Some(block) = module.thread_locals() {
+                for thread in self.threads() {
+                    thread
+                        .descriptor
+                        .dynamic_locals(block)
+                        .into_iter()
+                        .for_each(|range| visit(Origin::ThreadLocals(thread.id), range));
+                }
+            }
+        });
+        let added = self.sources.added.lock();
+        added.plain().for_each(|range| visit(Origin::Added, range));
+        let due = self
+            .sources
+            .caches
+            .iter()
+            .map(|cache| &cache.due)
+            .chain([&self.sources.caches.shared_due]);
+        due.for_each(|list| visit(Origin::Due, list.root()));
+    }
+}

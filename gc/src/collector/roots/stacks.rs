@@ -1,0 +1,263 @@
+//! The stacks that are no thread's own: those of coroutines, and those that a deep recursion grows into.
+//!
+//! Libraries take such a stack from `mmap` and put a guard page below it, so the kernel's list of
+//! mappings shows it. The list is read in each stop, when it cannot change. What is known to be
+//! something else is stepped over, so the cost does not grow with the number of threads.
+
+use std::fmt;
+use std::ops::Range;
+
+use crate::collector::stop::Thread;
+use crate::os::mappings::{Mapping, Mappings};
+use crate::os::memory::{PAGE, Reservation, is_malloc_arena, overlap};
+use crate::os::tasks::ThreadId;
+use crate::os::thread;
+use crate::os::touched::PageMap;
+
+/// Why some stack cannot be scanned.
+#[derive(Clone, Copy)]
+pub enum UnknownStack {
+    /// This thread runs on a stack whose bounds are not known.
+    Under(ThreadId),
+    /// Listing the mappings failed with this `errno`.
+    NoList(i32),
+    /// There are more stacks than the table holds.
+    TooMany,
+}
+
+impl fmt::Display for UnknownStack {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Under(thread) => write!(
+                formatter,
+                "{thread} is on an unknown stack; besom::add_stack makes one known"
+            ),
+            Self::NoList(errno) => write!(
+                formatter,
+                "stacks cannot be looked for: reading /proc/thread-self/maps failed with error {errno}"
+            ),
+            Self::TooMany => write!(formatter, "there are too many stacks to list"),
+        }
+    }
+}
+
+/// A list of ranges that grows without allocating.
+struct Ranges {
+    table: &'static mut [[usize; 2]],
+    len: usize,
+}
+
+impl Ranges {
+    fn push(&mut self, range: Range<usize>) -> Result<(), UnknownStack> {
+        if !range.is_empty() {
+            *self.table.get_mut(self.len).ok_or(UnknownStack::TooMany)? = [range.start, range.end];
+            self.len += 1;
+        }
+        Ok(())
+    }
+
+    /// Sorts the ranges, and joins those that overlap.
+    fn sort(&mut self) {
+        self.table[..self.len].sort_unstable();
+        for index in 0..std::mem::take(&mut self.len) {
+            let [start, end] = self.table[index];
+            match self.table[..self.len].last_mut() {
+                Some([_, last_end]) if start < *last_end => *last_end = end.max(*last_end),
+                _ => (self.table[self.len], self.len) = ([start, end], self.len + 1),
+            }
+        }
+    }
+
+    /// Those that end above `address`. They must be sorted.
+    fn from(&self, address: usize) -> impl Iterator<Item = Range<usize>> {
+        let all = &self.table[..self.len];
+        let first = all.partition_point(|&[_, end]| end <= address);
+        all[first..].iter().map(|&[start, end]| start..end)
+    }
+
+    fn contains(&self, address: usize) -> bool {
+        let first = self.from(address).next();
+        first.is_some_and(|range| range.start <= address)
+    }
+
+    /// The first address from `address` up where there is room for a guard and a stack.
+    fn next_gap(&self, mut address: usize) -> usize {
+        for range in self.from(address) {
+            if range.start > address + PAGE {
+                break;
+            }
+            address = range.end;
+        }
+        address
+    }
+}
+
+/// The stacks as of the present stop.
+pub struct Stacks {
+    mappings: Mappings,
+    pages: PageMap,
+    reservation: Range<usize>,
+    /// Memory that need not be looked into.
+    known: Ranges,
+    found: Ranges,
+    /// Whether a thread has been seen on a stack with no guard. Any of C's memory may then be another.
+    has_unguarded: bool,
+}
+
+impl Stacks {
+    /// For a heap of this size.
+    pub fn new(reservation: &mut Reservation, heap_bytes: usize) -> Self {
+        let mut ranges = || Ranges {
+            table: reservation.table(heap_bytes / (32 << 10)),
+            len: 0,
+        };
+        let mut mappings = Mappings::default();
+        // By the first collection, garbage may hold every descriptor. A failure shows at a stop.
+        let _ = mappings.walk();
+        Self {
+            mappings,
+            pages: PageMap::default(),
+            known: ranges(),
+            found: ranges(),
+            reservation: reservation.whole(),
+            has_unguarded: false,
+        }
+    }
+
+    /// For a forked child, whose inherited descriptors describe its parent.
+    pub fn forget_parent(&mut self) {
+        (self.mappings, self.pages) = Default::default();
+    }
+
+    /// Finds the stacks, given those that the user `added` and those of the collector's `own` threads.
+    /// The world must be stopped.
+    pub fn find<T: Iterator<Item = Thread>>(
+        &mut self,
+        added: impl Iterator<Item = Range<usize>>,
+        own: impl Iterator<Item = Range<usize>>,
+        threads: impl Fn() -> T,
+    ) -> Result<(), UnknownStack> {
+        (self.known.len, self.found.len) = (0, 0);
+        for stack in added {
+            self.known.push(stack)?;
+        }
+        self.known.sort();
+        self.find_added()?;
+        for range in own.chain([self.reservation.clone()]) {
+            self.known.push(range)?;
+        }
+        let mut has_strays = false;
+        for thread in threads() {
+            has_strays |= thread.is_astray();
+            self.known
+                .push(thread.descriptor.created_stack().unwrap_or_default())?;
+            self.known.push(thread.alternate_stack)?;
+        }
+        self.known.sort();
+        loop {
+            self.find_unregistered()?;
+            self.found.sort();
+            let is_lost =
+                |thread: &Thread| thread.is_astray() && !self.found.contains(thread.frame);
+            match has_strays.then(|| threads().find(is_lost)).flatten() {
+                None => return Ok(()),
+                // A block of our own heap shows in no list, and nor would others like it.
+                Some(thread) if self.has_unguarded || self.known.contains(thread.frame) => {
+                    return Err(UnknownStack::Under(thread.id));
+                }
+                Some(_) => self.has_unguarded = true,
+            }
+        }
+    }
+
+    /// Takes the known ranges for stacks, less their guards.
+    fn find_added(&mut self) -> Result<(), UnknownStack> {
+        if self.known.len == 0 {
+            return Ok(());
+        }
+        let mut stacks = self.known.from(0);
+        let Some(mut walk) = unless_absent(self.mappings.walk())? else {
+            return stacks.try_for_each(|stack| self.found.push(stack));
+        };
+        for mut rest in stacks {
+            while !rest.is_empty()
+                && let Some(mapping) = walk.next_from(rest.start).map_err(UnknownStack::NoList)?
+            {
+                self.found.push(overlap(&mapping.range, &rest))?;
+                rest.start = mapping.range.end;
+            }
+        }
+        Ok(())
+    }
+
+    fn find_unregistered(&mut self) -> Result<(), UnknownStack> {
+        let Some(mut walk) = unless_absent(self.mappings.walk())? else {
+            return Ok(());
+        };
+        let mut address = 0;
+        while let Some(mapping) = walk
+            .next_from(self.known.next_gap(address))
+            .map_err(UnknownStack::NoList)?
+        {
+            let Range { mut start, end } = mapping.range;
+            address = end;
+            let is_known = (self.known.from(start).next())
+                .is_some_and(|known| known.start <= start && end <= known.end);
+            if !is_known && may_hold_stack(&mapping, self.has_unguarded, &mut self.pages) {
+                for known in self.known.from(start).take_while(|known| known.start < end) {
+                    self.found.push(start..known.start)?;
+                    start = known.end;
+                }
+                self.found.push(start..end)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether `address` is on one of them.
+    pub fn contains(&self, address: usize) -> bool {
+        self.found.contains(address)
+    }
+
+    /// Visits the parts of the stacks that may hold something.
+    pub fn for_each(&mut self, mut visit: impl FnMut(Range<usize>)) {
+        for stack in self.found.from(0) {
+            self.pages.for_each_touched(stack, &mut visit);
+        }
+    }
+
+    /// Does the same for one other stack.
+    pub fn for_each_in(&mut self, stack: Range<usize>, visit: impl FnMut(Range<usize>)) {
+        self.pages.for_each_touched(stack, visit);
+    }
+}
+
+fn may_hold_stack(mapping: &Mapping, has_unguarded: bool, pages: &mut PageMap) -> bool {
+    let range = &mapping.range;
+    if !mapping.is_private || range.contains(&thread::main_stack_top()) {
+        return false;
+    }
+    if !mapping.is_guarded {
+        return has_unguarded;
+    }
+    let mut is_touched = |page: usize| {
+        let mut is_touched = false;
+        pages.for_each_touched(page..page + PAGE, |_| is_touched = true);
+        is_touched
+    };
+    // SAFETY: the mapping is readable, and the world is stopped.
+    let is_glibcs = unsafe {
+        thread::is_created_stack(range, &mut is_touched)
+            || !has_unguarded && is_malloc_arena(range, &mut is_touched)
+    };
+    !is_glibcs
+}
+
+/// A program with one thread and no such stacks can do without `/proc`.
+fn unless_absent<T>(result: Result<T, i32>) -> Result<Option<T>, UnknownStack> {
+    match result {
+        Ok(walk) => Ok(Some(walk)),
+        Err(libc::ENOENT | libc::EACCES | libc::EPERM) => Ok(None),
+        Err(errno) => Err(UnknownStack::NoList(errno)),
+    }
+}

@@ -1,0 +1,12 @@
+//! The public functions that steer the collector, and ask it questions.
+
+mod insight;
+mod ranges;
+mod settings;
+
+pub use insight::{on_collection, stats, why_alive, write_heap_map};
+pub use ranges::{RootRange, add_roots, add_stack};
+pub use settings::{
+    Setting, SettingError, heap_limit, set_debug, set_heap_limit, set_log, set_pause_target,
+    set_stress,
+};

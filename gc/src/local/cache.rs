@@ -1,0 +1,254 @@
+//! What each thread keeps to itself, so that it can allocate without a lock.
+
+use std::cell::Cell;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize};
+
+use super::header::Header;
+use super::magazine::Magazine;
+use super::queue::FinalizationQueue;
+use super::run::Run;
+use crate::heap::{CLASSES, Class, Heap, Kind};
+use crate::os::memory::{PAGE, Reservation, at};
+use crate::sync::Lock;
+
+/// Stands in until a thread first allocates. It has nothing to give, so the fast paths need not ask
+/// whether the thread has a cache.
+// SAFETY: a cache is all integers and raw pointers.
+static EMPTY: Cache = unsafe { std::mem::zeroed() };
+
+thread_local! {
+    static CURRENT: Cell<&'static Cache> = const { Cell::new(&EMPTY) };
+}
+
+/// A thread's allocation state. It lives in a mapping of its own, where its addresses are not taken
+/// for roots, and passes to a new thread when its own has ended.
+#[repr(C)]
+pub struct Cache {
+    runs: [[Run; CLASSES]; Kind::COLLECTED.len()],
+    /// Set to make the thread stop by at the next safepoint.
+    pub attention: AtomicBool,
+    /// Whether the thread is running destructors, whose frees go to the quarantine.
+    pub is_dropping: Cell<bool>,
+    in_use: AtomicBool,
+    /// Counts the threads that have had this cache.
+    generation: AtomicUsize,
+    next: AtomicPtr<Cache>,
+    /// Dead objects that this thread is to drop.
+    pub due: FinalizationQueue,
+    /// Bytes of collected memory that the cache has taken.
+    pub allocated: AtomicU64,
+    /// How many of those the pacer has not been told of.
+    pub debt: Cell<usize>,
+    /// Owned bytes taken since the last safepoint was asked for.
+    pub owned_debt: Cell<usize>,
+    /// Allocations since the last collection for stress.
+    pub stress_count: Cell<u64>,
+    /// Objects that only this thread may drop, and has not.
+    pub undropped: Cell<usize>,
+    /// Objects with destructors made since the last safepoint.
+    pub new_droppables: Cell<usize>,
+    magazines: [[Magazine; CLASSES]; Kind::OWNED.len()],
+}
+
+// SAFETY: only the thread that has the cache uses its `Cell`s, and nobody writes to `EMPTY`'s.
+unsafe impl Sync for Cache {}
+
+/// Names a thread in the header of an object that it must drop: its cache and that cache's
+/// generation, packed so as not to look like a pointer.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Owner(pub usize);
+
+impl Owner {
+    /// Any thread may drop the object.
+    pub const ANY: Self = Self(0);
+    const GENERATION_BITS: u32 = 28;
+
+    /// The thread's cache, unless the thread has ended.
+    pub fn cache(self) -> Option<&'static Cache> {
+        // SAFETY: owners other than `ANY`, which gives null, are made from caches, which stay mapped.
+        let cache = unsafe { at::<Cache>((self.0 >> Self::GENERATION_BITS) * PAGE).as_ref() }?;
+        (cache.owner() == self).then_some(cache)
+    }
+}
+
+impl Cache {
+    /// The calling thread's cache, or the empty one.
+    #[inline(always)]
+    pub fn current() -> &'static Self {
+        CURRENT.get()
+    }
+
+    /// The calling thread's cache, if it has one.
+    #[inline]
+    pub fn attached() -> Option<&'static Self> {
+        Some(Self::current()).filter(|&cache| !std::ptr::eq(cache, &EMPTY))
+    }
+
+    /// The run for cells of a collected kind.
+    #[inline(always)]
+    pub fn run(&self, kind: Kind, class: Class) -> &Run {
+        &self.runs[kind as usize][class.index()]
+    }
+
+    /// All the runs.
+    pub fn runs(&self) -> &[Run] {
+        self.runs.as_flattened()
+    }
+
+    /// The magazine for cells of an owned kind.
+    #[inline(always)]
+    pub fn magazine(&self, kind: Kind, class: Class) -> &Magazine {
+        &self.magazines[kind.owned_index()][class.index()]
+    }
+
+    /// Sends all the thread's frees down the slow path. Any thread may call it.
+    pub fn close_magazines(&self) {
+        self.magazines
+            .as_flattened()
+            .iter()
+            .for_each(Magazine::close);
+    }
+
+    /// Returns the cells of all the magazines to their slabs. The cache must be the caller's.
+    pub fn empty_magazines(&self, heap: &Heap) {
+        for kind in Kind::OWNED {
+            Class::all().for_each(|class| self.magazine(kind, class).empty(heap, kind, class));
+        }
+    }
+
+    /// The free cells in all the magazines. The cache's thread must be the caller, or stopped.
+    pub fn owned_stock(&self) -> impl Iterator<Item = usize> {
+        self.magazines
+            .as_flattened()
+            .iter()
+            .flat_map(Magazine::cells)
+    }
+
+    /// The name of the thread that has it.
+    #[inline]
+    pub fn owner(&self) -> Owner {
+        let generation = self.generation.load(Relaxed) % (1 << Owner::GENERATION_BITS);
+        Owner(
+            (std::ptr::from_ref(self).expose_provenance() / PAGE) << Owner::GENERATION_BITS
+                | generation,
+        )
+    }
+
+    /// Sends the thread's next collected allocation through a safepoint. The fast path has no flag
+    /// to test: it just finds its run empty.
+    pub fn call_to_safepoint(&self) {
+        self.attention.store(true, SeqCst);
+        self.runs().iter().for_each(Run::starve);
+    }
+
+    /// Gives the cache up. What only its thread could drop is now never dropped.
+    fn vacate(&self) {
+        self.generation.fetch_add(1, Relaxed);
+        self.undropped.set(0);
+        self.is_dropping.set(false);
+        self.in_use.store(false, Release);
+    }
+
+    /// Parts the calling thread from this, its cache.
+    pub fn detach(&self) {
+        CURRENT.set(&EMPTY);
+        self.vacate();
+    }
+}
+
+/// Every cache that has been made, and the dead objects that any thread may drop.
+pub struct Caches {
+    first: AtomicPtr<Cache>,
+    pub shared_due: FinalizationQueue,
+    /// Held to take one of those.
+    pub shared_due_lock: Lock<()>,
+}
+
+impl Caches {
+    /// None.
+    pub fn new() -> Self {
+        Self {
+            first: AtomicPtr::default(),
+            shared_due: FinalizationQueue::default(),
+            shared_due_lock: Lock::new(()),
+        }
+    }
+
+    /// The queue that the object at `start` goes on when it dies. There is none if its thread has ended.
+    ///
+    /// # Safety
+    /// It is an allocated, droppable cell.
+    #[inline(always)]
+    pub unsafe fn queue_for(&self, start: usize) -> Option<&FinalizationQueue> {
+        // SAFETY: by the caller's promise.
+        match unsafe { Header::of(start) }.owner()? {
+            Owner::ANY => Some(&self.shared_due),
+            owner => Some(&owner.cache()?.due),
+        }
+    }
+
+    /// All of them, in use or not.
+    pub fn iter(&self) -> impl Iterator<Item = &'static Cache> + use<> {
+        // SAFETY: the list holds only caches, which stay mapped.
+        let follow = |link: &AtomicPtr<Cache>| unsafe { link.load(Acquire).as_ref() };
+        std::iter::successors(follow(&self.first), move |cache| follow(&cache.next))
+    }
+
+    /// Gives the calling thread a cache. `None` if memory is out.
+    pub fn adopt(&self) -> Option<&'static Cache> {
+        let is_taken =
+            |cache: &&Cache| !cache.in_use.load(Relaxed) && !cache.in_use.swap(true, Acquire);
+        let cache = self.iter().find(is_taken).or_else(|| self.create())?;
+        CURRENT.set(cache);
+        Some(cache)
+    }
+
+    fn create(&self) -> Option<&'static Cache> {
+        let place = at::<Cache>(
+            Reservation::new(size_of::<Cache>())?
+                .take(size_of::<Cache>(), PAGE)
+                .start,
+        );
+        // SAFETY: the mapping is zero, which is an empty cache, and is never unmapped.
+        let cache = unsafe { &*place };
+        cache.in_use.store(true, Relaxed);
+        self.first.update(SeqCst, SeqCst, |first| {
+            cache.next.store(first, Relaxed);
+            place
+        });
+        Some(cache)
+    }
+
+    /// Bytes of collected memory that have been handed out.
+    pub fn allocated_bytes(&self) -> u64 {
+        let unused = |cache: &Cache| {
+            cache
+                .runs()
+                .iter()
+                .map(|run| run.remainder().len() as u64)
+                .sum::<u64>()
+        };
+        self.iter()
+            .map(|cache| cache.allocated.load(Relaxed).saturating_sub(unused(cache)))
+            .sum()
+    }
+
+    /// Frees the caches of the threads that a forked child does not have. They may have been in the
+    /// middle of an allocation, so what they held is forgotten.
+    pub fn keep_only_own(&self) {
+        let others = self
+            .iter()
+            .filter(|&cache| cache.in_use.load(Relaxed) && !std::ptr::eq(cache, Cache::current()));
+        for cache in others {
+            cache.runs().iter().for_each(Run::forget);
+            cache
+                .magazines
+                .as_flattened()
+                .iter()
+                .for_each(Magazine::forget);
+            cache.due.forget();
+            cache.vacate();
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! The header of an object that has a destructor.
+
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::{Relaxed, Release};
+
+use super::cache::{Cache, Owner};
+use crate::os::memory::at;
+
+/// Drops the value in the cell at this address. Its bytes stay, for whatever still borrows them.
+pub type Destructor = unsafe fn(usize);
+
+const DEAD: usize = 1 << (usize::BITS - 1);
+
+/// The first 16 bytes of a droppable cell.
+///
+/// | State | `link` | `destructor` |
+/// |---|---|---|
+/// | not yet handed out | 0 | 0 |
+/// | alive | its [`Owner`] | the function |
+/// | due | the next due object | the function, and `DEAD` |
+/// | dropped | 0 | `DEAD` |
+#[repr(C)]
+pub struct Header {
+    pub link: AtomicUsize,
+    destructor: AtomicUsize,
+}
+
+impl Header {
+    /// The header of the cell at `start`.
+    ///
+    /// # Safety
+    /// That is an allocated, droppable cell, and stays one while the header is used.
+    #[inline(always)]
+    pub unsafe fn of<'a>(start: usize) -> &'a Self {
+        // SAFETY: by the caller's promise.
+        unsafe { &*at(start) }
+    }
+
+    /// Brings a new object to life. Unless `shared`, the calling thread will be the one to drop it.
+    ///
+    /// # Safety
+    /// The calling thread has just allocated the cell, and `destructor` is right for its value.
+    #[inline(always)]
+    pub unsafe fn arm(&self, destructor: Destructor, shared: bool) {
+        let cache = Cache::current();
+        cache.new_droppables.set(cache.new_droppables.get() + 1);
+        cache
+            .undropped
+            .set(cache.undropped.get() + usize::from(!shared));
+        self.link.store(
+            if shared {
+                Owner::ANY.0
+            } else {
+                cache.owner().0
+            },
+            Relaxed,
+        );
+        // Last, so that a child forked meanwhile never drops half a value.
+        self.destructor.store(destructor as usize, Release);
+    }
+
+    /// Whether a collection has found the object unreachable.
+    #[inline(always)]
+    pub fn is_dead(&self) -> bool {
+        self.destructor.load(Relaxed) & DEAD != 0
+    }
+
+    /// Who is to drop the object, if it is alive.
+    #[inline]
+    pub fn owner(&self) -> Option<Owner> {
+        (1..DEAD)
+            .contains(&self.destructor.load(Relaxed))
+            .then(|| Owner(self.link.load(Relaxed)))
+    }
+
+    /// Makes every `deref` of the object panic from now on.
+    #[inline]
+    pub fn flag_dead(&self) {
+        self.destructor
+            .store(self.destructor.load(Relaxed) | DEAD, Relaxed);
+    }
+
+    /// Takes the destructor of a due object, which leaves it in the state "dropped".
+    #[inline]
+    pub fn disarm(&self) -> Destructor {
+        let destructor = self.destructor.load(Relaxed) & !DEAD;
+        self.destructor.store(DEAD, Relaxed);
+        self.link.store(0, Relaxed);
+        // SAFETY: a due object was armed with a function of this type.
+        unsafe { std::mem::transmute::<*const (), Destructor>(at::<()>(destructor)) }
+    }
+}

@@ -1,0 +1,127 @@
+//! The collector's modules import one way.
+//!
+//! A file that lists modules gives their layers: its paragraphs of `mod` lines, from the top.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use crate::harness::Case;
+
+pub fn cases() -> Vec<Case> {
+    vec![
+        case!(top_level_modules_import_downwards),
+        case!(mechanisms_import_downwards),
+        case!(imports_are_found_in_each_form),
+    ]
+}
+
+fn source() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../src")
+}
+
+/// Each module that `list` declares, with the number of its layer.
+fn layers(list: &Path) -> Vec<(String, usize)> {
+    let text = fs::read_to_string(list).unwrap();
+    let modules = text
+        .split("\n\n")
+        .enumerate()
+        .flat_map(|(layer, paragraph)| {
+            paragraph.lines().filter_map(move |line| {
+                let name = line
+                    .trim_start_matches("pub ")
+                    .strip_prefix("mod ")?
+                    .strip_suffix(';')?;
+                Some((name.to_string(), layer))
+            })
+        });
+    modules.collect()
+}
+
+fn files(path: PathBuf) -> Vec<PathBuf> {
+    match fs::read_dir(&path) {
+        Ok(entries) => entries
+            .flat_map(|entry| files(entry.unwrap().path()))
+            .collect(),
+        Err(_) if path.ends_with("directed_tests.rs") => Vec::new(),
+        Err(_) => vec![path.with_extension("rs")],
+    }
+}
+
+/// The first name of each path that follows `prefix`, outside comments and tests.
+fn names_after(prefix: &str, text: &str) -> Vec<String> {
+    let code = text
+        .split("#[cfg(test)]\nmod tests")
+        .next()
+        .unwrap()
+        .lines();
+    let code: String = code
+        .filter(|line| !line.trim_start().starts_with("//"))
+        .collect();
+    let first_name = |path: &str| {
+        let mut words = path
+            .trim_start()
+            .split(|c: char| !c.is_alphanumeric() && c != '_');
+        words.next().unwrap().to_string()
+    };
+    let paths = code
+        .match_indices(prefix)
+        .filter(|&(at, _)| !code[..at].ends_with(['$', ':']));
+    paths
+        .map(|(at, _)| &code[at + prefix.len()..])
+        .flat_map(|path| match path.strip_prefix('{') {
+            Some(list) => list
+                .split(';')
+                .next()
+                .unwrap()
+                .split(',')
+                .map(first_name)
+                .collect(),
+            None => vec![first_name(path)],
+        })
+        .filter(|name| !name.is_empty())
+        .collect()
+}
+
+/// Checks the modules that `list` declares, which the crate knows as `path`. Only the top
+/// layer may use the items of `list` itself.
+fn check(list: &Path, path: &str) {
+    let (layers, folder) = (layers(list), list.parent().unwrap());
+    assert!(layers.iter().any(|&(_, layer)| layer > layers[0].1 + 2));
+    for (module, layer) in &layers {
+        for file in files(folder.join(module)) {
+            let text = fs::read_to_string(&file).unwrap();
+            let depth = file.strip_prefix(folder).unwrap().iter().count()
+                - usize::from(file.ends_with("mod.rs"));
+            for name in [
+                names_after(path, &text),
+                names_after(&"super::".repeat(depth), &text),
+            ]
+            .concat()
+            {
+                let is_allowed = match layers.iter().find(|(other, _)| *other == name) {
+                    Some((other, below)) => below > layer || other == module,
+                    None => *layer == layers[0].1,
+                };
+                assert!(
+                    is_allowed,
+                    "{} imports {name}, which is not below it",
+                    file.display()
+                );
+            }
+        }
+    }
+}
+
+fn top_level_modules_import_downwards() {
+    check(&source().join("lib.rs"), "crate::");
+}
+
+fn mechanisms_import_downwards() {
+    check(&source().join("collector/mod.rs"), "crate::collector::");
+}
+
+fn imports_are_found_in_each_form() {
+    let text =
+        "use crate::a::B;\nuse crate::{\n c,\n d::E,\n};\n// crate::no\nlet _ = crate::f::g();";
+    assert_eq!(names_after("crate::", text), ["a", "c", "d", "f"]);
+}
