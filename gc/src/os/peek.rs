@@ -29,11 +29,8 @@ pub unsafe fn copy(start: usize, words: &mut [usize]) {
             is_readable = kernel_can_read(slot);
         }
         // SAFETY: the page has just been found readable.
-        *word = if is_readable {
-            unsafe { load_word(slot) }
-        } else {
-            0
-        };
+        let read = || unsafe { load_word(slot) };
+        *word = if is_readable { read() } else { 0 };
     }
 }
 
