@@ -19,9 +19,13 @@ pub fn build_worker(binary: &str) -> Result<PathBuf> {
     build_in("workers", &["--features", binary], binary)
 }
 
+/// Where `program` would be, if ready-made programs are in use.
+pub fn prebuilt(program: &str) -> Option<PathBuf> {
+    env::var_os(PREBUILT).map(|directory| Path::new(&directory).join(program))
+}
+
 fn build_in(folder: &str, selection: &[&str], binary: &str) -> Result<PathBuf> {
-    if let Some(directory) = env::var_os(PREBUILT) {
-        let path = Path::new(&directory).join(binary);
+    if let Some(path) = prebuilt(binary) {
         ensure!(
             path.is_file(),
             "{PREBUILT} is set, but there is no {}",

@@ -10,6 +10,7 @@ mod options;
 mod pauses;
 mod progress;
 mod replay;
+mod seccomp;
 mod statistics;
 mod table;
 mod throughput;
@@ -31,11 +32,11 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    /// The stalls that a running program sees, beside Boehm's and the machine's own
+    /// The stalls that a running program sees, beside its peers' and the machine's own
     Pauses(pauses::Args),
     /// Time, CPU time and peak memory of each workload, beside each peer
     Throughput(throughput::Args),
-    /// The time of a full collection, by live size and by number of cores
+    /// The time of a full collection, by heap and by number of cores
     Collect(collect::Args),
     /// Scheme programs on Besom and on Guile
     Lisp(lisp::Args),

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use besom_bench_protocol::Peer;
+use besom_bench_protocol::{Peer, Steady};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::value_parser;
 
@@ -30,6 +30,14 @@ pub fn one_of(peers: &'static [Peer]) -> impl TypedValueParser<Value = Peer> {
     PossibleValuesParser::new(peers.iter().map(|peer| peer.name())).map(|name| {
         let named = peers.iter().find(|peer| peer.name() == name);
         *named.expect("only these names get here")
+    })
+}
+
+/// Takes the name of a workload whose live size can be chosen.
+pub fn steady() -> impl TypedValueParser<Value = Steady> {
+    PossibleValuesParser::new(Steady::ALL.map(|steady| steady.name)).map(|name| {
+        let named = Steady::ALL.into_iter().find(|steady| steady.name == name);
+        named.expect("only these names get here")
     })
 }
 

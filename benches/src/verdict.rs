@@ -29,6 +29,14 @@ impl Verdict {
         }
     }
 
+    pub fn below(name: impl Into<String>, measured: f64, limit: f64) -> Self {
+        Self {
+            wanted: format!("< {limit}"),
+            met: measured < limit,
+            ..Self::at_most(name, measured, limit)
+        }
+    }
+
     pub fn at_least(name: impl Into<String>, measured: f64, limit: f64) -> Self {
         Self {
             wanted: format!("≥ {limit}"),

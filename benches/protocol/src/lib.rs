@@ -4,22 +4,23 @@
 
 mod peer;
 mod report;
+mod steady;
 mod suite;
 
 use serde::{Deserialize, Serialize};
 
 pub use peer::Peer;
-pub use report::{Collector, Distribution, Report, SHORTEST_STALL, Stall, quantile};
+pub use report::{
+    Built, Collection, Collector, Distribution, Report, SHORTEST_STALL, Stall, quantile,
+};
+pub use steady::{Steady, TABLE_TREE_DEPTH};
 pub use suite::{Benchmark, Scale, suite};
 
 /// The exit code of a worker whose peer is not installed. Its message says what to install.
 pub const PEER_MISSING: u8 = 69;
 
-/// The depth of each tree of the tree table, which makes 63 nodes.
-pub const TABLE_TREE_DEPTH: usize = 5;
-
 /// A program to run. Each says what it makes of a job's `size` and `rounds`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Workload {
     /// Short-lived trees beside a long-lived one of depth `size`.
     BinaryTrees,
@@ -37,6 +38,20 @@ pub enum Workload {
     Ring,
     /// `rounds` batches of `size` owned records, each freed by the next thread.
     Churn,
+    /// `size` records that are linked at random, and `rounds` requests. Few of those store.
+    Server,
+    /// The server, with a store to an old record in every request.
+    StoringServer,
+    /// A splay tree of `size` nodes with payloads, and `rounds` insertions and removals.
+    Splay,
+    /// A map of `size` strings to small graphs, and `rounds` lookups, which may evict.
+    Cache,
+    /// `size` variables that hold nested values of many sizes, and `rounds` assignments.
+    Interpreter,
+    /// `rounds` short-lived trees beside one of `size` nodes.
+    ShortLived,
+    /// A tree of `size` nodes, updated `rounds` times by copying a path.
+    PersistentTree,
     /// No allocation at all, for `size` milliseconds.
     Spin,
 }
@@ -58,6 +73,9 @@ pub struct Job {
     pub watch_stalls: bool,
     /// How many full collections to time after the last step.
     pub full_collections: usize,
+    /// How many more threads wait on channels meanwhile. Only Besom's worker starts them.
+    #[serde(default)]
+    pub idle_threads: usize,
 }
 
 impl Job {
@@ -71,22 +89,7 @@ impl Job {
             threads: 1,
             watch_stalls: false,
             full_collections: 0,
-        }
-    }
-
-    /// Either tree table, with `live` bytes shared out among `threads`.
-    pub fn table(workload: Workload, live: usize, threads: usize) -> Self {
-        // Two pointers and an integer round up to 32 bytes. A destructor adds a header.
-        let node_bytes = if workload == Workload::DestructorTable {
-            48
-        } else {
-            32
-        };
-        let tree_bytes = node_bytes * ((2 << TABLE_TREE_DEPTH) - 1);
-        let trees = (live / threads).div_ceil(tree_bytes).max(1);
-        Self {
-            threads,
-            ..Self::new(workload, trees, 4 * trees)
+            idle_threads: 0,
         }
     }
 }

@@ -11,6 +11,10 @@ pub enum Peer {
     Besom,
     /// Besom with its default pause target.
     BesomDefault,
+    /// Besom with its default pause target, and young collections off.
+    BesomNoYoung,
+    /// Besom's worker from another commit, with the pause target off.
+    BesomBaseline,
     /// The Boehm collector with its defaults.
     Boehm,
     /// The Boehm collector with interior pointers off, so that objects have no padding byte.
@@ -31,15 +35,29 @@ pub enum Peer {
     BoxMimalloc,
     /// A bump pointer that is rewound by hand.
     Arena,
+    /// Go, with its defaults.
+    Go,
+    /// The JVM with G1, its default collector.
+    JvmG1,
+    /// The JVM with its parallel collector, which is the one for throughput.
+    JvmParallel,
+    /// The JVM with ZGC, which is the one for short pauses.
+    JvmZgc,
 }
 
 impl Peer {
     /// Every peer, in the order of the tables.
-    pub const ALL: [Self; 12] = [
+    pub const ALL: [Self; 18] = [
         Self::Besom,
         Self::BesomDefault,
+        Self::BesomNoYoung,
+        Self::BesomBaseline,
         Self::Boehm,
         Self::BoehmNoInterior,
+        Self::Go,
+        Self::JvmG1,
+        Self::JvmParallel,
+        Self::JvmZgc,
         Self::Gc,
         Self::GcArena,
         Self::Dumpster,
@@ -55,6 +73,8 @@ impl Peer {
         match self {
             Self::Besom => "besom",
             Self::BesomDefault => "besom-default",
+            Self::BesomNoYoung => "besom-no-young",
+            Self::BesomBaseline => "besom-baseline",
             Self::Boehm => "boehm",
             Self::BoehmNoInterior => "boehm-no-interior",
             Self::Gc => "gc",
@@ -65,31 +85,57 @@ impl Peer {
             Self::RcMimalloc => "rc-mimalloc",
             Self::BoxMimalloc => "box-mimalloc",
             Self::Arena => "arena",
+            Self::Go => "go",
+            Self::JvmG1 => "jvm-g1",
+            Self::JvmParallel => "jvm-parallel",
+            Self::JvmZgc => "jvm-zgc",
         }
     }
 
     /// The worker that holds this peer.
     pub fn program(self) -> &'static str {
         match self {
-            Self::Besom | Self::BesomDefault => "on-besom",
+            Self::Besom | Self::BesomDefault | Self::BesomNoYoung => "on-besom",
+            Self::BesomBaseline => "baseline",
+            Self::Go => "on-go",
+            Self::JvmG1 | Self::JvmParallel | Self::JvmZgc => "on-jvm",
             Self::RcMimalloc | Self::BoxMimalloc => "on-mimalloc",
             _ => "on-glibc",
         }
     }
 
-    /// Whether the workload can be written for this peer.
+    /// Whether the workload is written for this peer.
     pub fn can_run(self, workload: Workload) -> bool {
         use Workload::*;
         let cycles = matches!(
             self,
             Self::Gc | Self::GcArena | Self::Dumpster | Self::Rc | Self::RcMimalloc
         );
+        let boehm = matches!(self, Self::Boehm | Self::BoehmNoInterior);
+        let counted = matches!(self, Self::Rc | Self::RcMimalloc);
+        let boxed = matches!(self, Self::Box | Self::BoxMimalloc);
         match workload {
-            _ if matches!(self, Self::Besom | Self::BesomDefault) => true,
+            _ if matches!(self, Self::Besom | Self::BesomDefault | Self::BesomNoYoung) => true,
+            _ if self == Self::BesomBaseline => {
+                matches!(workload, BinaryTrees | GcBench | TreeTable)
+            }
+            _ if matches!(
+                self,
+                Self::Go | Self::JvmG1 | Self::JvmParallel | Self::JvmZgc
+            ) =>
+            {
+                matches!(
+                    workload,
+                    BinaryTrees | TreeTable | Server | StoringServer | Splay | ShortLived
+                )
+            }
             BinaryTrees | GcBench => true,
             MixedSizes | TreeTable | Ring => self != Self::Arena,
             Graph => cycles,
-            Churn | Spin => matches!(self, Self::Box | Self::BoxMimalloc),
+            Churn | Spin => boxed,
+            Server | StoringServer | Splay | Cache | Interpreter => boehm,
+            ShortLived => boehm || counted || boxed,
+            PersistentTree => boehm || counted,
             DestructorTable => false,
         }
     }

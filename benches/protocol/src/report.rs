@@ -18,6 +18,36 @@ pub struct Report {
     pub full_collections: Vec<f64>,
     /// The collector's own account, where it gives one.
     pub collector: Option<Collector>,
+    /// The CPU time of each of `full_collections`, over all threads.
+    #[serde(default)]
+    pub full_collection_cpu_times: Vec<f64>,
+    /// A digest of what the workload computed, if it makes one. It is the same on every peer.
+    pub checksum: Option<u64>,
+    /// For a workload that first builds its heap. It then reports no stall from before.
+    pub built: Option<Built>,
+    /// Each collection, in order, if stalls were watched and the collector tells of them.
+    #[serde(default)]
+    pub collections: Vec<Collection>,
+}
+
+/// What it took to build the live heap.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Built {
+    /// From the start of the job.
+    pub time: f64,
+    /// As in [`Report`].
+    pub cpu_time: f64,
+}
+
+/// One collection, by the collector's own account.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Collection {
+    /// Whether it left the old objects alone.
+    pub young: bool,
+    /// Whether it ran beside the program.
+    pub concurrent: bool,
+    /// The times that it stopped the program, in order.
+    pub pauses: Vec<Stall>,
 }
 
 /// A time in which a thread finished no step.
@@ -36,10 +66,28 @@ pub struct Collector {
     pub collections: u64,
     /// How many of those ran beside the program.
     pub concurrent_collections: u64,
+    /// How many of them were young.
+    #[serde(default)]
+    pub young_collections: u64,
     /// Its pauses.
     pub pauses: Distribution,
     /// Why it could not run beside the program, if it tried to.
     pub fallback: Option<String>,
+}
+
+impl Collector {
+    /// Sums up `collections`.
+    pub fn of<'a>(collections: impl Iterator<Item = &'a Collection> + Clone) -> Self {
+        let count = |is: fn(&&Collection) -> bool| collections.clone().filter(is).count() as u64;
+        let pauses = collections.clone().flat_map(|each| &each.pauses);
+        Self {
+            collections: count(|_| true),
+            concurrent_collections: count(|each| each.concurrent),
+            young_collections: count(|each| each.young),
+            pauses: Distribution::of(pauses.map(|pause| pause.duration).collect()),
+            fallback: None,
+        }
+    }
 }
 
 /// A summary of many durations. All is zero if there were none.

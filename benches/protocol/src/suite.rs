@@ -1,6 +1,6 @@
 //! The workloads of `besom-bench throughput`, with their sizes.
 
-use crate::{Job, Workload};
+use crate::{Job, Steady, Workload};
 
 /// How large the suite's jobs are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,7 +30,9 @@ pub fn suite(scale: Scale) -> Vec<Benchmark> {
     let depth = |depth| if full { depth } else { depth - 10 };
     let count = |count: usize| if full { count } else { count.div_ceil(1000) };
     let trees = |levels| Job::new(BinaryTrees, depth(levels), 0);
-    let table = |live| Job::table(TreeTable, count(live), 1);
+    let sized = |steady: Steady, live| steady.job(count(live), 1);
+    let usual = |steady: Steady| sized(steady, steady.usual_sizes[0]);
+    let table = |live| sized(Steady::TREE_TABLE, live);
     let twice = |job| Job { threads: 2, ..job };
     let short = |name, job| Benchmark {
         name,
@@ -57,5 +59,13 @@ pub fn suite(scale: Scale) -> Vec<Benchmark> {
         long("tree-table-1G", table(1024 * MIB)),
         short("ring", Job::new(Ring, count(200_000), count(2_000_000))),
         short("churn", twice(Job::new(Churn, 1000, count(1500) + 8))),
+        short("server-128M", sized(Steady::SERVER, 128 * MIB)),
+        long("server-1G", sized(Steady::SERVER, 1024 * MIB)),
+        short("server-stores", usual(Steady::STORING_SERVER)),
+        short("splay", usual(Steady::SPLAY)),
+        short("cache", usual(Steady::CACHE)),
+        short("interpreter", usual(Steady::INTERPRETER)),
+        short("short-lived", usual(Steady::SHORT_LIVED)),
+        short("persistent-tree", usual(Steady::PERSISTENT_TREE)),
     ]
 }

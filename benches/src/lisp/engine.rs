@@ -4,20 +4,30 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result};
+use besom_bench_protocol::Peer;
 
+use crate::workers::GENERATIONAL;
 use crate::{cargo, child};
 
 const JIT_THRESHOLD: &str = "GUILE_JIT_THRESHOLD";
 
 pub enum Engine {
     Besom { binary: PathBuf },
+    BesomNoYoung { binary: PathBuf },
     Guile { jit: bool },
 }
 
 impl Engine {
-    pub fn besom() -> Result<Self> {
+    /// Besom, and then if asked the same with young collections off.
+    pub fn besoms(no_young_too: bool) -> Result<Vec<Self>> {
         let binary = cargo::build("besom-lisp", "besom")?;
-        Ok(Self::Besom { binary })
+        let no_young = no_young_too.then(|| Self::BesomNoYoung {
+            binary: binary.clone(),
+        });
+        Ok([Self::Besom { binary }]
+            .into_iter()
+            .chain(no_young)
+            .collect())
     }
 
     /// Guile with its JIT off and on. Without Guile 3, says how to install it and gives neither.
@@ -36,6 +46,7 @@ impl Engine {
     pub fn name(&self) -> &'static str {
         match self {
             Self::Besom { .. } => "besom",
+            Self::BesomNoYoung { .. } => Peer::BesomNoYoung.name(),
             Self::Guile { jit: false } => "guile, no JIT",
             Self::Guile { jit: true } => "guile, JIT",
         }
@@ -57,7 +68,7 @@ impl Engine {
     pub fn command(&self, source: &Path, object: &Path) -> Command {
         let mut command = self.launch();
         match self {
-            Self::Besom { .. } => command.arg(source),
+            Self::Besom { .. } | Self::BesomNoYoung { .. } => command.arg(source),
             Self::Guile { .. } => command
                 .args(["--r7rs", "-c", "(load-compiled (cadr (command-line)))"])
                 .arg(object),
@@ -68,6 +79,11 @@ impl Engine {
     fn launch(&self) -> Command {
         match self {
             Self::Besom { binary } => Command::new(binary),
+            Self::BesomNoYoung { binary } => {
+                let mut command = Command::new(binary);
+                command.env(GENERATIONAL, "off");
+                command
+            }
             Self::Guile { jit: true } => guile(),
             Self::Guile { jit: false } => {
                 let mut command = guile();

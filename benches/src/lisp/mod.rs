@@ -29,6 +29,9 @@ pub struct Args {
     /// Leave Guile out
     #[arg(long)]
     no_guile: bool,
+    /// Also run Besom with young collections off
+    #[arg(long)]
+    compare_young: bool,
     /// Print JSON in place of tables
     #[arg(long)]
     json: bool,
@@ -39,7 +42,7 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<()> {
     let programs = program::select(&args.filters)?;
-    let mut engines = vec![Engine::besom()?];
+    let mut engines = Engine::besoms(args.compare_young)?;
     if !args.no_guile {
         engines.extend(Engine::guiles());
     }

@@ -4,6 +4,7 @@ use std::fmt;
 use std::path::Path;
 
 use anyhow::Result;
+use besom_bench_protocol::Peer;
 use serde_json::{Value, json};
 
 use super::program::{Allocation, Program};
@@ -11,6 +12,7 @@ use crate::chart::{BarChart, Group};
 use crate::statistics::geometric_mean;
 use crate::table::Table;
 use crate::units;
+use crate::verdict::{self, Verdict};
 
 /// Medians over the runs of one program on one engine.
 #[derive(Debug)]
@@ -54,6 +56,17 @@ impl Report {
             let mean = |peer| geometric_mean(ratios.iter().map(|row| row[peer]));
             Some((allocation, peers.map(mean).collect()))
         })
+    }
+
+    /// Young collections must speed up the programs that allocate.
+    fn verdicts(&self) -> Vec<Verdict> {
+        let no_young = Peer::BesomNoYoung.name();
+        let index = self.peers().iter().position(|&peer| peer == no_young);
+        let heavy = self.means().find(|(group, _)| *group == Allocation::Heavy);
+        let name = format!("time, besom ÷ {no_young}: geometric mean of the heavy programs run");
+        let judge =
+            |(index, (_, means)): (usize, (_, Vec<f64>))| Verdict::below(name, means[index], 1.0);
+        Vec::from_iter(index.zip(heavy).map(judge))
     }
 
     /// Each measurement with its name and group, start-up last.
@@ -125,6 +138,7 @@ impl Report {
             "start_up": by_engine(&self.start_up),
             "programs": programs.collect::<Value>(),
             "mean_time_ratios": means.collect::<Value>(),
+            "targets": self.verdicts(),
         })
     }
 
@@ -147,7 +161,8 @@ impl Report {
 
 impl fmt::Display for Report {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "{}\n{}", self.time_table(), self.memory_table())
+        write!(out, "{}\n{}", self.time_table(), self.memory_table())?;
+        verdict::write_all(out, &self.verdicts())
     }
 }
 
@@ -191,6 +206,19 @@ mod tests {
         assert_eq!(json["programs"][0]["engines"]["peer"]["seconds"], 8.0);
         let line = "| geometric mean | heavy      |         |         |  0.500 |";
         assert!(report.to_string().contains(line), "{report}");
+    }
+
+    #[test]
+    fn young_collections_are_judged_on_the_heavy_programs() {
+        let rows: [(_, &[f64]); 2] = [
+            (Allocation::Heavy, &[1.0, 1.0]),
+            (Allocation::Light, &[1.0, 9.0]),
+        ];
+        let [verdict] = &report(&["besom", "besom-no-young"], &rows).verdicts()[..] else {
+            panic!("there is one target")
+        };
+        assert_eq!((verdict.measured, verdict.met), (1.0, false));
+        assert!(report(&["besom", "peer"], &rows).verdicts().is_empty());
     }
 
     #[test]

@@ -3,13 +3,13 @@
 use std::path::Path;
 
 use anyhow::{Result, ensure};
-use besom_bench_protocol::SHORTEST_STALL;
+use besom_bench_protocol::{SHORTEST_STALL, Stall};
 
 use super::report::Report;
-use super::series::{Role, Series, longest_stall, stalls};
+use super::series::{Role, Series, longest_stall};
+use super::timeline::young_and_other_stalls;
 use crate::chart::svg::{Anchor, GRID, INK, MUTED, Svg};
 use crate::units;
-use crate::workers::Run;
 
 const WIDTH: f64 = 900.0;
 const TOP: f64 = 98.0;
@@ -22,6 +22,7 @@ const PERCENTILES_WIDTH: f64 = 176.0;
 
 const BESOM_COLOURS: [&str; 3] = ["#1a7f5a", "#1f6fb5", "#6f52b5"];
 const PEER_COLOURS: [&str; 3] = ["#c8552b", "#a8801a", "#a23b72"];
+const YOUNG_COLOUR: &str = "#e3a008";
 const NOISE_COLOUR: &str = "#9aa4af";
 
 pub fn draw(report: &Report, path: &Path) -> Result<()> {
@@ -169,21 +170,37 @@ impl Panel {
             colour,
             &summary,
         );
-        let heights = longest_in_columns(run, end, self.width as usize);
-        let mut left = self.left;
-        for columns in heights.chunk_by(|a, b| a == b) {
-            let (y, width) = (self.y(columns[0]), columns.len() as f64);
-            if y < self.bottom - 0.5 {
-                svg.rectangle((left, y), (width, self.bottom - y), colour);
-            }
-            left += width;
-        }
         let finish = self.left + self.width * run.report.time / end;
         svg.line(
             &[(self.left, self.bottom), (finish, self.bottom)],
             1.5,
             colour,
         );
+        let (young, others) = young_and_other_stalls(&run.report);
+        self.bars(svg, &others, end, colour, 0.0);
+        // Beside a full collection, a young one may be too short to see.
+        self.bars(svg, &young, end, YOUNG_COLOUR, 1.5);
+        if let Some(longest) = young.iter().map(|stall| stall.duration).reduce(f64::max) {
+            let key = format!(
+                "■ in young collections: longest {}",
+                units::seconds(longest)
+            );
+            let corner = (self.left + self.width, self.top - 26.0);
+            svg.text(corner, Anchor::End, YOUNG_COLOUR, &key);
+        }
+    }
+
+    fn bars(&self, svg: &mut Svg, stalls: &[Stall], end: f64, colour: &str, least_height: f64) {
+        let heights = longest_in_columns(stalls, end, self.width as usize);
+        let mut left = self.left;
+        for columns in heights.chunk_by(|a, b| a == b) {
+            let height = (self.bottom - self.y(columns[0])).max(least_height);
+            let width = columns.len() as f64;
+            if columns[0] > 0.0 && height > 0.5 {
+                svg.rectangle((left, self.bottom - height), (width, height), colour);
+            }
+            left += width;
+        }
     }
 
     fn percentiles(&self, svg: &mut Svg, shown: &[(&Series, &str)]) {
@@ -224,10 +241,10 @@ impl Panel {
 }
 
 /// For each of `count` equal parts of `0..end`, the longest stall that touches it.
-fn longest_in_columns(run: &Run, end: f64, count: usize) -> Vec<f64> {
+fn longest_in_columns(stalls: &[Stall], end: f64, count: usize) -> Vec<f64> {
     let column = |time: f64| ((time / end * count as f64) as usize).min(count - 1);
     let mut columns = vec![0.0; count];
-    for stall in stalls(run) {
+    for stall in stalls {
         for longest in &mut columns[column(stall.start)..=column(stall.start + stall.duration)] {
             *longest = stall.duration.max(*longest);
         }

@@ -5,27 +5,36 @@ mod chart;
 mod report;
 mod scheme;
 mod series;
+mod targets;
+mod timeline;
 mod utilisation;
 
 use std::path::PathBuf;
+use std::process::Command;
 
-use anyhow::{Context, Result};
-use besom_bench_protocol::{Job, Peer, Workload};
+use anyhow::{Context, Result, ensure};
+use besom_bench_protocol::{Job, Peer, Steady, Workload};
 use clap::value_parser;
 
 use crate::options::{self, Common};
 use crate::progress::Progress;
-use crate::workers::{PAUSE_TARGET, Run, Workers};
-use crate::{machine, units};
+use crate::workers::{PAUSE_TARGET, Run, Workers, able_to_run};
+use crate::{machine, seccomp, units};
 use report::Report;
 use scheme::Scheme;
-use series::{Role, Series};
+use series::{Role, Series, Setup};
+use targets::Subject;
 
-/// Those that can run the tree table as they would be set up for short pauses.
-const PEERS: [Peer; 7] = [
+/// Those that run as they would be set up for short pauses.
+const PEERS: [Peer; 12] = [
     Peer::Besom,
+    Peer::BesomNoYoung,
     Peer::Boehm,
     Peer::BoehmNoInterior,
+    Peer::Go,
+    Peer::JvmG1,
+    Peer::JvmParallel,
+    Peer::JvmZgc,
     Peer::Rc,
     Peer::Box,
     Peer::RcMimalloc,
@@ -36,18 +45,27 @@ const DEFAULT_TARGET: &str = "default";
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Measure this Scheme program in place of the tree table
-    #[arg(value_name = "FILE.scm", conflicts_with_all = ["live", "threads", "destructors", "peers"])]
+    /// Measure this Scheme program in place of a workload
+    #[arg(value_name = "FILE.scm", conflicts_with_all = ["workload", "live", "threads", "idle_threads", "destructors", "peers"])]
     file: Option<PathBuf>,
     /// The arguments of the Scheme program
     arguments: Vec<String>,
-    /// The size of the live heap, over all threads
-    #[arg(long, value_name = "SIZE", default_value = "100M", value_parser = options::size)]
-    live: usize,
+    /// What to run
+    #[arg(long, value_name = "NAME", default_value = "tree-table", value_parser = options::steady())]
+    workload: Steady,
+    /// The size of the live heap, over all threads, in place of the workload's usual one
+    #[arg(long, value_name = "SIZE", value_parser = options::size)]
+    live: Option<usize>,
     /// How many threads allocate
     #[arg(long, default_value_t = 1, value_parser = value_parser!(u16).range(1..=1024))]
     threads: u16,
-    /// Give each of Besom's objects a destructor; the peers' objects stay plain
+    /// Also run Besom with this many more threads, which wait on channels
+    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..))]
+    idle_threads: Option<u16>,
+    /// Refuse Besom `userfaultfd`, as containers do, so that it cannot track writes
+    #[arg(long)]
+    refuse_userfaultfd: bool,
+    /// In the tree table, give each of Besom's objects a destructor; the peers' objects stay plain
     #[arg(long)]
     destructors: bool,
     /// Run Besom with each of these, such as default,2ms,off
@@ -60,33 +78,19 @@ pub struct Args {
     common: Common,
 }
 
-/// What Besom is measured on.
-enum Program<'a> {
-    Table(Job),
-    Scheme(Scheme<'a>),
-}
-
 pub fn run(args: Args) -> Result<()> {
-    let threads = usize::from(args.threads);
-    let (program, peers) = match &args.file {
-        Some(file) => (
-            Program::Scheme(Scheme::prepare(file, &args.arguments, &args.common)?),
-            vec![NOISE_PEER],
-        ),
-        None => {
-            machine::ensure_room_for(args.live)?;
-            let workload = if args.destructors {
-                Workload::DestructorTable
-            } else {
-                Workload::TreeTable
-            };
-            let peers = [&[Peer::Besom, NOISE_PEER], &*args.peers].concat();
-            (
-                Program::Table(Job::table(workload, args.live, threads)),
-                peers,
-            )
-        }
-    };
+    let prepare = |file| Scheme::prepare(file, &args.arguments, &args.common);
+    let scheme = args.file.as_deref().map(prepare).transpose()?;
+    let mut peers = vec![NOISE_PEER];
+    if scheme.is_none() {
+        ensure!(
+            !args.destructors || args.workload == Steady::TREE_TABLE,
+            "only the tree table can have --destructors"
+        );
+        machine::ensure_room_for(args.live())?;
+        peers.push(Peer::Besom);
+        peers.extend(able_to_run(&args.peers, &[args.workload.workload]));
+    }
     let workers = Workers::prepare(&peers, &args.common)?;
     let mut all = args.series(&workers.peers);
 
@@ -96,31 +100,9 @@ pub fn run(args: Args) -> Result<()> {
         let mut besom_time = 0.0;
         for series in &mut all {
             progress.step(&series.label());
-            let run = match (&series.role, &program) {
-                (Role::Besom(target), Program::Table(job)) => {
-                    watch(&workers, *job, target.as_deref())
-                }
-                (Role::Besom(target), Program::Scheme(scheme)) => scheme.run(target.as_deref()),
-                (&Role::Peer(peer), _) => watch(
-                    &workers,
-                    Job {
-                        peer,
-                        ..Job::table(Workload::TreeTable, args.live, threads)
-                    },
-                    None,
-                ),
-                (&Role::Noise(threads), _) => {
-                    let spin = Job::new(Workload::Spin, (besom_time * 1e3) as usize + 1, 0);
-                    watch(
-                        &workers,
-                        Job {
-                            peer: NOISE_PEER,
-                            threads,
-                            ..spin
-                        },
-                        None,
-                    )
-                }
+            let run = match (&series.role, &scheme) {
+                (role @ Role::Besom(_), Some(scheme)) => scheme.run(|it| args.set_up(it, role)),
+                (role, _) => args.watch(&workers, role, besom_time),
             };
             let run = run.with_context(|| format!("failed on {}", series.label()))?;
             if let Role::Besom(_) = series.role {
@@ -131,12 +113,10 @@ pub fn run(args: Args) -> Result<()> {
     }
     drop(progress);
 
-    let has_targets =
-        args.file.is_none() && !args.destructors && threads == 1 && args.live == 1 << 30;
     let report = Report {
         subject: args.subject(),
         runs: args.common.runs,
-        has_targets,
+        targets: args.targets(),
         series: all,
     };
     if args.common.json {
@@ -150,28 +130,85 @@ pub fn run(args: Args) -> Result<()> {
         .map_or(Ok(()), |path| chart::draw(&report, path))
 }
 
-fn watch(workers: &Workers, job: Job, pause_target: Option<&str>) -> Result<Run> {
-    let mut command = workers.command(&Job {
-        watch_stalls: true,
-        ..job
-    });
-    match pause_target {
-        Some(target) => command.env(PAUSE_TARGET, target),
-        None => command.env_remove(PAUSE_TARGET),
-    };
-    workers.run(command)
-}
-
 impl Args {
+    fn live(&self) -> usize {
+        self.live.unwrap_or(self.workload.usual_sizes[0])
+    }
+
+    fn watch(&self, workers: &Workers, role: &Role, besom_time: f64) -> Result<Run> {
+        let sized = |steady: Steady| steady.job(self.live(), self.threads.into());
+        let job = match *role {
+            Role::Besom(Setup { idle_threads, .. }) if self.destructors => Job {
+                idle_threads,
+                ..sized(Steady::DESTRUCTOR_TABLE)
+            },
+            Role::Besom(Setup { idle_threads, .. }) => Job {
+                idle_threads,
+                ..sized(self.workload)
+            },
+            Role::Peer(peer) => Job {
+                peer,
+                ..sized(self.workload)
+            },
+            Role::Noise(threads) => Job {
+                peer: NOISE_PEER,
+                threads,
+                ..Job::new(Workload::Spin, (besom_time * 1e3) as usize + 1, 0)
+            },
+        };
+        let job = Job {
+            watch_stalls: true,
+            ..job
+        };
+        let mut command = workers.command(&job);
+        self.set_up(&mut command, role);
+        let mut run = workers.run(&job, command)?;
+        timeline::leave_out_building(&mut run.report);
+        Ok(run)
+    }
+
+    fn set_up(&self, command: &mut Command, role: &Role) {
+        command.env_remove(PAUSE_TARGET);
+        if let Role::Besom(setup) = role {
+            command.envs(setup.pause_target.iter().map(|it| (PAUSE_TARGET, it)));
+        }
+        if self.refuse_userfaultfd {
+            seccomp::refuse_userfaultfd(command);
+        }
+    }
+
+    fn targets(&self) -> Option<Subject> {
+        let plain = !(self.file.is_some() || self.destructors || self.refuse_userfaultfd);
+        match self.workload.workload {
+            _ if !(plain && self.threads == 1 && self.live() == 1 << 30) => None,
+            Workload::TreeTable => Some(Subject::TreeTable),
+            Workload::Server => Some(Subject::Server),
+            _ => None,
+        }
+    }
+
     /// Besom at each pause target, then the peers, then the noise floor.
     fn series(&self, installed: &[Peer]) -> Vec<Series> {
-        let besom =
-            |target: &String| Role::Besom((target != DEFAULT_TARGET).then(|| target.clone()));
-        let mut roles: Vec<Role> = self.pause_targets.iter().map(besom).collect();
-        let peers = installed
-            .iter()
-            .filter(|&peer| *peer != Peer::Besom && self.peers.contains(peer));
-        roles.extend(peers.map(|&peer| Role::Peer(peer)));
+        let mut roles = Vec::new();
+        for target in &self.pause_targets {
+            roles.extend([0].into_iter().chain(self.idle_threads).map(|idle| {
+                Role::Besom(Setup {
+                    pause_target: (target != DEFAULT_TARGET).then(|| target.clone()),
+                    idle_threads: idle.into(),
+                })
+            }));
+        }
+        let is_compared = |peer: &&Peer| {
+            **peer != Peer::Besom
+                && self.peers.contains(peer)
+                && peer.can_run(self.workload.workload)
+        };
+        roles.extend(
+            installed
+                .iter()
+                .filter(is_compared)
+                .map(|&peer| Role::Peer(peer)),
+        );
         let threads = usize::from(self.threads);
         roles.push(Role::Noise(threads));
         if threads + 1 >= machine::cores() {
@@ -188,21 +225,27 @@ impl Args {
     }
 
     fn subject(&self) -> String {
-        if let Some(file) = &self.file {
-            let name = file.file_name().unwrap_or_default();
-            return [&[name.display().to_string()], &*self.arguments]
-                .concat()
-                .join(" ");
-        }
-        let destructors = if self.destructors {
-            ", with destructors on Besom"
-        } else {
-            ""
+        let mut subject = match &self.file {
+            Some(file) => {
+                let name = file.file_name().unwrap_or_default().display().to_string();
+                [&[name], &*self.arguments].concat().join(" ")
+            }
+            None => format!(
+                "{}, {} live, {}",
+                match self.workload.workload {
+                    Workload::TreeTable => "Tree table".into(),
+                    _ => format!("The workload {} once it is built", self.workload.name),
+                },
+                units::bytes(self.live() as f64),
+                units::count(self.threads.into(), "thread")
+            ),
         };
-        format!(
-            "Tree table, {} live, {}{destructors}",
-            units::bytes(self.live as f64),
-            units::count(self.threads.into(), "thread")
-        )
+        if self.destructors {
+            subject += ", with destructors on Besom";
+        }
+        if self.refuse_userfaultfd {
+            subject += ", with userfaultfd refused";
+        }
+        subject
     }
 }

@@ -2,66 +2,29 @@
 
 use std::fmt;
 
-use besom_bench_protocol::{Distribution, Peer, SHORTEST_STALL};
+use besom_bench_protocol::{Distribution, SHORTEST_STALL};
 use serde_json::{Value, json};
 
-use super::series::{Role, Series, longest_stall};
+use super::series::{Series, longest_stall};
+use super::targets::{self, Subject};
 use crate::table::Table;
 use crate::units;
-use crate::verdict::{self, Verdict};
-use crate::workers::Run;
+use crate::verdict;
 
 /// The windows of minimum mutator utilisation.
 const WINDOWS: [(&str, f64); 3] = [("10 ms", 0.01), ("100 ms", 0.1), ("1 s", 1.0)];
 const DISTRIBUTION: [&str; 6] = ["count", "median", "p99", "p99.9", "longest", "sum"];
 
-/// For a pause target, the most that Besom's longest stall, time and peak RSS may be of Boehm's.
-const TARGETS: [(Option<&str>, [f64; 3]); 2] = [
-    (None, [1.0 / 50.0, 1.0, 1.25]),
-    (Some("2ms"), [1.0 / 200.0, 1.5, 1.25]),
-];
-
 pub struct Report {
     /// What was run, in words.
     pub subject: String,
     pub runs: u32,
-    /// Whether this is the workload that the targets speak of.
-    pub has_targets: bool,
+    /// Which targets speak of this run, if any do.
+    pub targets: Option<Subject>,
     pub series: Vec<Series>,
 }
 
 impl Report {
-    fn verdicts(&self) -> Vec<Verdict> {
-        let find = |role: Role| self.series.iter().find(|series| series.role == role);
-        let Some(boehm) = find(Role::Peer(Peer::Boehm)).filter(|_| self.has_targets) else {
-            return Vec::new();
-        };
-        let figures = [
-            longest_stall,
-            |run: &Run| run.report.time,
-            |run: &Run| run.peak_rss,
-        ];
-        let mut verdicts = Vec::new();
-        for (target, limits) in TARGETS {
-            let Some(besom) = find(Role::Besom(target.map(String::from))) else {
-                continue;
-            };
-            for ((name, figure), limit) in ["longest stall", "time", "peak RSS"]
-                .iter()
-                .zip(figures)
-                .zip(limits)
-            {
-                let ratio = besom.median(figure) / boehm.median(figure);
-                verdicts.push(Verdict::at_most(
-                    format!("{name}, {} ÷ boehm", besom.label()),
-                    ratio,
-                    limit,
-                ));
-            }
-        }
-        verdicts
-    }
-
     pub fn json(&self) -> Value {
         let result = |series: &Series| {
             let utilisation =
@@ -73,6 +36,8 @@ impl Report {
                 "longest_stall_of_each_run": series.stalls().map(|_| longest),
                 "minimum_utilisation": Value::from_iter(utilisation),
                 "collector": series.collector(),
+                "young": series.collector_when_young_is(true),
+                "full": series.collector_when_young_is(false),
                 "seconds": series.median(|run| run.report.time),
                 "cpu_seconds": series.median(|run| run.report.cpu_time),
                 "stolen_seconds": series.median(|run| run.stolen),
@@ -83,7 +48,7 @@ impl Report {
             "subject": self.subject,
             "runs": self.runs,
             "results": self.series.iter().map(result).collect::<Value>(),
-            "targets": self.verdicts(),
+            "targets": targets::judge(self),
         })
     }
 
@@ -137,17 +102,23 @@ impl Report {
     fn pauses_table(&self) -> Table {
         let mut table = Table::new(
             &["pauses by the collector's account"],
-            &[&DISTRIBUTION[..], &["collections", "concurrent"]].concat(),
+            &[&DISTRIBUTION[..], &["collections", "concurrent", "young"]].concat(),
         );
         for series in &self.series {
-            let Some(collector) = series.collector() else {
-                continue;
-            };
-            let counts = vec![
-                collector.collections.to_string(),
-                collector.concurrent_collections.to_string(),
-            ];
-            table.row([vec![series.label()], cells(&collector.pauses), counts].concat());
+            for (kind, account) in [
+                ("", series.collector()),
+                (": young", series.collector_when_young_is(true)),
+                (": full", series.collector_when_young_is(false)),
+            ] {
+                let Some(account) = account else { continue };
+                let counts = [
+                    account.collections,
+                    account.concurrent_collections,
+                    account.young_collections,
+                ];
+                let counts = counts.map(|count| count.to_string()).into();
+                table.row([vec![series.label() + kind], cells(&account.pauses), counts].concat());
+            }
         }
         table
     }
@@ -194,6 +165,6 @@ impl fmt::Display for Report {
                 writeln!(out, "\n{} had to stop the world: {reason}", series.label())?;
             }
         }
-        verdict::write_all(out, &self.verdicts())
+        verdict::write_all(out, &targets::judge(self))
     }
 }

@@ -12,7 +12,7 @@ use besom_bench_protocol::{Collector, Distribution, Report, SHORTEST_STALL, Stal
 
 use crate::cargo;
 use crate::options::Common;
-use crate::workers::{PAUSE_TARGET, Run, run_process};
+use crate::workers::{Run, run_process};
 
 pub struct Scheme<'a> {
     besom: PathBuf,
@@ -33,11 +33,9 @@ impl<'a> Scheme<'a> {
         })
     }
 
-    pub fn run(&self, pause_target: Option<&str>) -> Result<Run> {
+    pub fn run(&self, set_up: impl FnOnce(&mut Command)) -> Result<Run> {
         let mut command = Command::new(&self.besom);
-        command
-            .env_remove(PAUSE_TARGET)
-            .envs(pause_target.map(|target| (PAUSE_TARGET, target)));
+        set_up(&mut command);
         command.arg("--stats").arg(self.file).args(self.arguments);
         let process = run_process(command, self.options)?;
         let collector = own_account(&process.stderr).with_context(|| {
@@ -70,7 +68,8 @@ fn own_account(errors: &str) -> Option<Collector> {
             .find_map(|line| line.strip_prefix(label))
             .map(str::trim)
     };
-    let (collections, concurrent) = row("collections")?.split_once(", of which ")?;
+    let (collections, kinds) = row("collections")?.split_once(", of which ")?;
+    let count_of = |kind| kinds.split_once(kind)?.0.rsplit(' ').next()?.parse().ok();
     let mut pauses = Distribution::default();
     if let Some(row) = row("pauses") {
         let (count, max) = (
@@ -89,7 +88,8 @@ fn own_account(errors: &str) -> Option<Collector> {
     }
     Some(Collector {
         collections: collections.parse().ok()?,
-        concurrent_collections: concurrent.strip_suffix(" concurrent")?.parse().ok()?,
+        concurrent_collections: count_of(" concurrent")?,
+        young_collections: count_of(" young").unwrap_or(0),
         pauses,
         fallback: row("note").map(String::from),
     })
@@ -153,6 +153,14 @@ mod tests {
         assert_eq!(
             (count, [total, median, p99, max]),
             (30, [1.25, 0.0005, 0.004, 0.008])
+        );
+        let with_young = own_account(&errors.replace("8 con", "3 young and 8 con")).unwrap();
+        assert_eq!(
+            (
+                with_young.young_collections,
+                with_young.concurrent_collections
+            ),
+            (3, 8)
         );
         assert!(own_account(&errors.replace("8.00 ms", "8.00 min")).is_none());
     }

@@ -7,10 +7,17 @@ use crate::statistics::median;
 use crate::units;
 use crate::workers::Run;
 
+/// How Besom is run.
+#[derive(PartialEq)]
+pub struct Setup {
+    /// None for the default.
+    pub pause_target: Option<String>,
+    pub idle_threads: usize,
+}
+
 #[derive(PartialEq)]
 pub enum Role {
-    /// With this pause target, or the default.
-    Besom(Option<String>),
+    Besom(Setup),
     Peer(Peer),
     /// So many busy threads that allocate nothing.
     Noise(usize),
@@ -22,7 +29,7 @@ pub struct Series {
 }
 
 /// The stalls of all the threads of a run.
-pub fn stalls(run: &Run) -> impl Iterator<Item = &Stall> {
+fn stalls(run: &Run) -> impl Iterator<Item = &Stall> {
     run.report.stalls.iter().flatten()
 }
 
@@ -33,8 +40,16 @@ pub fn longest_stall(run: &Run) -> f64 {
 impl Series {
     pub fn label(&self) -> String {
         match &self.role {
-            Role::Besom(None) => "besom".into(),
-            Role::Besom(Some(target)) => format!("besom, target {target}"),
+            Role::Besom(setup) => {
+                let mut label = String::from("besom");
+                if let Some(target) = &setup.pause_target {
+                    label += &format!(", target {target}");
+                }
+                if setup.idle_threads > 0 {
+                    label += &format!(", {}", units::count(setup.idle_threads, "idle thread"));
+                }
+                label
+            }
             Role::Peer(peer) => peer.name().into(),
             Role::Noise(threads) => format!("noise floor, {}", units::count(*threads, "thread")),
         }
@@ -71,22 +86,34 @@ impl Series {
         })
     }
 
-    /// None for a peer that is no collector.
+    /// None for a peer that gives no account.
     pub fn collector(&self) -> Option<Collector> {
-        let all: Vec<&Collector> = self
-            .runs
-            .iter()
-            .flat_map(|run| &run.report.collector)
-            .collect();
-        let count =
-            |of: fn(&Collector) -> u64| median(all.iter().map(|each| of(each) as f64)) as u64;
-        Some(Collector {
-            pauses: median_of_each(&all.iter().map(|each| each.pauses).collect::<Vec<_>>())?,
-            collections: count(|each| each.collections),
-            concurrent_collections: count(|each| each.concurrent_collections),
-            fallback: all.iter().find_map(|each| each.fallback.clone()),
-        })
+        median_account(
+            self.runs
+                .iter()
+                .flat_map(|run| run.report.collector.clone())
+                .collect(),
+        )
     }
+
+    /// The same for young collections alone, or for full ones. None unless there were young ones.
+    pub fn collector_when_young_is(&self, young: bool) -> Option<Collector> {
+        let logs = || self.runs.iter().map(|run| &run.report.collections);
+        logs().flatten().find(|each| each.young)?;
+        let accounts = logs().map(|log| Collector::of(log.iter().filter(|it| it.young == young)));
+        median_account(accounts.collect())
+    }
+}
+
+fn median_account(all: Vec<Collector>) -> Option<Collector> {
+    let count = |of: fn(&Collector) -> u64| median(all.iter().map(|each| of(each) as f64)) as u64;
+    Some(Collector {
+        pauses: median_of_each(&all.iter().map(|each| each.pauses).collect::<Vec<_>>())?,
+        collections: count(|each| each.collections),
+        concurrent_collections: count(|each| each.concurrent_collections),
+        young_collections: count(|each| each.young_collections),
+        fallback: all.iter().find_map(|each| each.fallback.clone()),
+    })
 }
 
 fn median_of_each(runs: &[Distribution]) -> Option<Distribution> {

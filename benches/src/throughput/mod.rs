@@ -4,7 +4,10 @@ mod report;
 mod results;
 mod targets;
 
-use anyhow::{Result, bail, ensure};
+use std::fs;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, bail, ensure};
 use besom_bench_protocol::{Benchmark, Job, Peer, Scale, suite};
 
 use crate::options::{self, Common};
@@ -20,9 +23,16 @@ pub struct Args {
     /// Compare Besom with only these peers; `besom` for none
     #[arg(long = "peer", value_name = "PEER", value_delimiter = ',', value_parser = options::one_of(&Peer::ALL))]
     peers: Vec<Peer>,
-    /// Also run binary-trees-21 and tree-table-1G, on which slow peers take minutes
+    /// Also run binary-trees-21, tree-table-1G and server-1G, on which slow peers take minutes, and
+    /// the JVM's collectors other than G1
     #[arg(long)]
     long: bool,
+    /// Run each workload only on the peers that a target compares on it
+    #[arg(long)]
+    targets: bool,
+    /// Also run the tree workloads on this `on-besom`, built from another commit
+    #[arg(long, value_name = "FILE")]
+    baseline: Option<PathBuf>,
     /// Do a thousandth of the work, to see that everything runs
     #[arg(long)]
     small: bool,
@@ -37,20 +47,24 @@ pub fn run(args: Args) -> Result<()> {
         Scale::Full
     };
     let benchmarks = select(suite(scale), &args.workloads, args.long)?;
-    let wanted = |peer: &Peer| {
-        let named = *peer == Peer::Besom || args.peers.is_empty() || args.peers.contains(peer);
-        named
-            && benchmarks
-                .iter()
-                .any(|benchmark| peer.can_run(benchmark.job.workload))
-    };
-    let peers: Vec<Peer> = Peer::ALL.into_iter().filter(wanted).collect();
-    let workers = Workers::prepare(&peers, &args.common)?;
+    let wanted = |peer: &Peer| benchmarks.iter().any(|each| args.pairs(each, *peer));
+    let built_here = Peer::ALL
+        .into_iter()
+        .filter(|&peer| peer != Peer::BesomBaseline);
+    let baseline = args.baseline()?;
+    let mut workers = Workers::prepare(&Vec::from_iter(built_here.filter(wanted)), &args.common)?;
+    if let Some(worker) = baseline {
+        workers.add_baseline(worker);
+    }
 
-    let mut comparisons: Vec<Comparison> = benchmarks
-        .iter()
-        .map(|&benchmark| Comparison::new(benchmark, &workers.peers))
-        .collect();
+    let compare = |&benchmark: &Benchmark| {
+        let peers = workers.peers.iter().copied();
+        Comparison::new(
+            benchmark,
+            peers.filter(|&peer| args.pairs(&benchmark, peer)),
+        )
+    };
+    let mut comparisons: Vec<Comparison> = benchmarks.iter().map(compare).collect();
     let entries: usize = comparisons.iter().map(|each| each.entries.len()).sum();
     let mut progress = Progress::new(entries * args.common.runs as usize);
     for Comparison { benchmark, entries } in &mut comparisons {
@@ -85,13 +99,41 @@ pub fn run(args: Args) -> Result<()> {
     Ok(())
 }
 
+impl Args {
+    /// Whether `peer` is to run `benchmark`, if it is installed.
+    fn pairs(&self, benchmark: &Benchmark, peer: Peer) -> bool {
+        let named = match peer {
+            Peer::Besom => return true,
+            Peer::BesomBaseline => true,
+            _ if !self.peers.is_empty() => self.peers.contains(&peer),
+            Peer::JvmParallel | Peer::JvmZgc => self.long || self.small,
+            _ => true,
+        };
+        named
+            && peer.can_run(benchmark.job.workload)
+            && (!self.targets || targets::concern(benchmark.name, peer))
+    }
+
+    fn baseline(&self) -> Result<Option<PathBuf>> {
+        ensure!(
+            self.baseline.is_some() || !self.peers.contains(&Peer::BesomBaseline),
+            "besom-baseline needs a worker from another commit: name it with --baseline"
+        );
+        let find = |path: &PathBuf| {
+            fs::canonicalize(path).with_context(|| format!("cannot find {}", path.display()))
+        };
+        self.baseline.as_ref().map(find).transpose()
+    }
+}
+
 /// A failure takes the entry out of the comparison, and leaves the other entries to finish.
 fn run_once(workers: &Workers, job: Job, entry: &mut Entry) {
+    let job = Job {
+        peer: entry.peer,
+        ..job
+    };
     if let Ok(runs) = &mut entry.runs {
-        match workers.run(workers.command(&Job {
-            peer: entry.peer,
-            ..job
-        })) {
+        match workers.run(&job, workers.command(&job)) {
             Ok(run) => runs.push(run),
             Err(error) => entry.runs = Err(format!("{error:#}")),
         }
@@ -132,7 +174,12 @@ mod tests {
         assert!(names(&[], true).contains(&"tree-table-1G"));
         assert_eq!(
             names(&["1g", "binary"], false),
-            ["binary-trees-18", "binary-trees-21", "tree-table-1G"]
+            [
+                "binary-trees-18",
+                "binary-trees-21",
+                "tree-table-1G",
+                "server-1G"
+            ]
         );
     }
 }

@@ -53,6 +53,7 @@ impl Report {
                     "spread": entry.spread(cost),
                     "samples": entry.samples(cost).collect::<Value>(),
                     "besom_ratio": comparison.ratio(cost, Peer::Besom, entry.peer),
+                    "besom_default_ratio": comparison.ratio(cost, Peer::BesomDefault, entry.peer),
                 })
             };
             json!({
@@ -101,7 +102,14 @@ impl fmt::Display for Report {
         let mut table = Table::new(
             &["workload", "peer"],
             &[
-                "time", "spread", "CPU time", "peak RSS", "÷ time", "÷ CPU", "÷ RSS",
+                "time",
+                "spread",
+                "CPU time",
+                "peak RSS",
+                "÷ time",
+                "÷ CPU",
+                "÷ RSS",
+                "default ÷ time",
             ],
         );
         for (comparison, entry) in self.entries() {
@@ -122,13 +130,20 @@ impl fmt::Display for Report {
                     units::bytes(entry.median(Cost::PeakRss)),
                 ]);
                 let ratio = |cost| units::number(comparison.ratio(cost, Peer::Besom, entry.peer));
-                cells.extend(Cost::ALL.map(ratio).into_iter().filter(|_| !is_besom));
+                if !is_besom {
+                    cells.extend(Cost::ALL.map(ratio));
+                }
+                if !is_besom && entry.peer != Peer::BesomDefault {
+                    let by_default = comparison.ratio(Cost::Time, Peer::BesomDefault, entry.peer);
+                    cells.push(units::number(by_default));
+                }
             }
             table.row(cells);
         }
         writeln!(
             out,
-            "{table}\n÷ is Besom's figure over the peer's: below 1, Besom leads."
+            "{table}\n÷ is Besom's figure over the peer's: below 1, Besom leads. \
+             Its pause target is off, but for the last column."
         )?;
         verdict::write_all(out, &self.verdicts())
     }

@@ -65,12 +65,10 @@ pub struct Comparison {
 
 impl Comparison {
     /// With an empty entry for each of `peers` that can run the benchmark.
-    pub fn new(benchmark: Benchmark, peers: &[Peer]) -> Self {
-        let able = peers
-            .iter()
-            .filter(|peer| peer.can_run(benchmark.job.workload));
+    pub fn new(benchmark: Benchmark, peers: impl Iterator<Item = Peer>) -> Self {
+        let able = peers.filter(|peer| peer.can_run(benchmark.job.workload));
         let entries = able
-            .map(|&peer| Entry {
+            .map(|peer| Entry {
                 peer,
                 runs: Ok(Vec::new()),
             })

@@ -37,6 +37,28 @@ const ALL_OF_BOEHMS: Group = (
         "ring",
     ],
 );
+const SERVER_128M: Group = ("server-128M", &["server-128M"]);
+const SERVER_1G: Group = ("server-1G", &["server-1G"]);
+const SHORT_LIVED: Group = ("short-lived", &["short-lived"]);
+const GRAPH: Group = ("graph", &["graph"]);
+const STORING_SERVER: Group = ("server-stores", &["server-stores"]);
+const SPLAY: Group = ("splay", &["splay"]);
+const TREE_TABLES: Group = (
+    "the tree tables",
+    &["tree-table-10M", "tree-table-100M", "tree-table-1G"],
+);
+const ALL_TREES: Group = (
+    "the tree workloads",
+    &[
+        "binary-trees-18",
+        "binary-trees-21",
+        "gcbench",
+        "two-threads",
+        "tree-table-10M",
+        "tree-table-100M",
+        "tree-table-1G",
+    ],
+);
 
 #[derive(Clone, Copy)]
 enum Summary {
@@ -54,7 +76,7 @@ struct Target {
     limit: f64,
 }
 
-fn targets() -> [Target; 11] {
+fn targets() -> Vec<Target> {
     use {Cost::*, Peer::*, Summary::*};
     let target = |cost, against, workloads, summary, limit| Target {
         cost,
@@ -64,7 +86,11 @@ fn targets() -> [Target; 11] {
         summary,
         limit,
     };
-    [
+    let by_default = |cost, against, workloads, limit| Target {
+        subject: BesomDefault,
+        ..target(cost, against, workloads, Worst, limit)
+    };
+    let mut all = vec![
         target(Time, &[Boehm], DEPTH_18, Worst, 0.33),
         target(PeakRss, &[Boehm], DEPTH_18, Worst, 1.0),
         target(Time, &[Boehm], ALL_OF_BOEHMS, Mean, 0.4),
@@ -75,11 +101,34 @@ fn targets() -> [Target; 11] {
         target(Time, &[Rc], TREES, Worst, 0.5),
         target(Time, &[Box], CHURN, Worst, 0.8),
         target(PeakRss, &[Box], CHURN, Worst, 1.1),
-        Target {
-            subject: BesomDefault,
-            ..target(Time, &[Besom], SMALL_HEAPS, Worst, 1.05)
-        },
-    ]
+        target(Time, &[BesomBaseline], ALL_TREES, Worst, 1.1),
+        by_default(Time, &[Besom], SMALL_HEAPS, 1.05),
+        by_default(Time, &[JvmG1], SHORT_LIVED, 1.2),
+        by_default(Time, &[Boehm], DEPTH_18, 0.2),
+        by_default(Time, &[GcArena], GRAPH, 0.8),
+    ];
+    // Where young collections cannot pay, they must cost little.
+    for workloads in [STORING_SERVER, SPLAY, TREE_TABLES] {
+        all.push(by_default(Time, &[BesomNoYoung], workloads, 1.1));
+    }
+    for server in [SERVER_128M, SERVER_1G] {
+        all.extend([
+            target(Time, &[Go], server, Worst, 1.0),
+            by_default(Time, &[JvmG1], server, 0.7),
+            by_default(Time, &[Go], server, 0.4),
+            by_default(PeakRss, &[JvmG1], server, 1.0),
+            by_default(PeakRss, &[Go], server, 1.0),
+        ]);
+    }
+    all
+}
+
+/// Whether any target needs the figures of `peer` on the benchmark of this name.
+pub fn concern(benchmark: &str, peer: Peer) -> bool {
+    targets().iter().any(|target| {
+        target.workloads.1.contains(&benchmark)
+            && (target.subject == peer || target.against.contains(&peer))
+    })
 }
 
 /// Judges each target on as much of it as was run.
@@ -145,7 +194,7 @@ mod tests {
     /// The whole suite on `peers`, with the times that `time_of` gives.
     fn verdicts(peers: &[Peer], time_of: impl Fn(&str, Peer) -> f64) -> Vec<Verdict> {
         let compare = |benchmark| {
-            let mut comparison = Comparison::new(benchmark, peers);
+            let mut comparison = Comparison::new(benchmark, peers.iter().copied());
             for entry in &mut comparison.entries {
                 let mut run = Run {
                     peak_rss: 1.0,

@@ -1,5 +1,6 @@
 //! The `besom-bench` command, with a script in place of the workers, so that no peer is built.
 
+mod peers;
 mod replay;
 
 use std::fs;
@@ -18,15 +19,24 @@ struct Outcome {
 /// `fault` is what `worker.sh` is to do wrong.
 fn bench(arguments: &str, fault: &str) -> Outcome {
     let folder = tempfile::tempdir().unwrap();
-    for program in ["on-besom", "on-glibc", "on-mimalloc"] {
-        let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/tool/worker.sh");
+    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/tool/worker.sh");
+    // Without a ready-made worker, the tool looks at the version of Go.
+    let go = (fault != "old").then_some("on-go");
+    for program in ["on-besom", "on-glibc", "on-mimalloc", "besom"]
+        .into_iter()
+        .chain(go)
+    {
         symlink(script, folder.path().join(program)).unwrap();
     }
+    fs::create_dir(folder.path().join("on-jvm")).unwrap();
     let output = Command::new(env!("CARGO_BIN_EXE_besom-bench"))
         .args(arguments.split(' '))
         .current_dir(&folder)
         .env("BESOM_BENCH_PROGRAMS", folder.path())
         .env("BESOM_PAUSE_TARGET", "must not reach a worker")
+        .env("BESOM_BENCH_GO", script)
+        .env("BESOM_BENCH_JAVA", script)
+        .env_remove("BESOM_GENERATIONAL")
         .env("FAULT", fault)
         .output()
         .unwrap();
@@ -127,6 +137,17 @@ fn bad_arguments_name_the_cause() {
             "throughput --chart nowhere/chart.svg",
             "there is no folder nowhere",
         ),
+        (
+            "throughput --peer besom-baseline",
+            "name it with --baseline",
+        ),
+        ("throughput --baseline absent", "cannot find absent"),
+        ("pauses --workload sever", "possible values: tree-table,"),
+        (
+            "pauses --workload splay --destructors",
+            "only the tree table",
+        ),
+        ("pauses --idle-threads 0", "--idle-threads"),
         ("pauses --live lots", "such as 100M"),
         ("pauses --threads 0", "--threads"),
         ("pauses absent.scm", "cannot read absent.scm"),

@@ -3,6 +3,11 @@
 //! Each peer brings its own object types, because the precise collectors need their own derives
 //! and cells. A heap is passed by value, because `gc-arena` allocates through a context.
 
+use std::ops::Deref;
+
+use allocator_api2::alloc::Allocator;
+
+use crate::pointers::Pointers;
 use crate::workloads::Step;
 
 /// What running any workload takes.
@@ -79,4 +84,31 @@ pub trait Buffers: Copy {
 
     /// Reads the bytes.
     fn bytes(buffer: &Self::Buffer) -> &[u8];
+}
+
+/// Objects of any type that are shared and changed freely, and may form cycles.
+pub trait Handles: Pointers {
+    /// A handle to a `T`.
+    type Handle<T: ?Sized + 'static>: Deref<Target = T> + Copy + 'static;
+
+    /// Gives a hash table memory in which the collector finds handles.
+    type Tables: Allocator;
+
+    /// Moves `value` to the heap.
+    fn handle<T: 'static>(self, value: T) -> Self::Handle<T>;
+
+    /// The same for a value that holds no handle, which some peers have to be told.
+    #[inline]
+    fn plain<T: 'static>(self, value: T) -> Self::Handle<T> {
+        self.handle(value)
+    }
+
+    /// Copies `text` to the heap.
+    fn text(self, text: &str) -> Self::Handle<str>;
+
+    /// Allocates `len` elements.
+    fn slice<T: 'static>(self, len: usize, element: impl FnMut() -> T) -> Self::Handle<[T]>;
+
+    /// See [`Self::Tables`].
+    fn tables(self) -> Self::Tables;
 }

@@ -4,15 +4,18 @@
 //! needs. This library names no allocator, so each worker program links only its own.
 
 pub mod heap;
+mod idle;
 mod meter;
 pub mod owned;
 pub mod pointers;
+mod random;
 pub mod workloads;
 
 use std::process::ExitCode;
 
 pub use besom_bench_protocol as protocol;
-pub use meter::{Meter, on_threads};
+pub use idle::beside_idle_threads;
+pub use meter::{Meter, on_threads, since_start};
 
 use heap::Heap;
 use protocol::{Job, Report};
@@ -43,6 +46,7 @@ pub fn drive<H: Heap, W: Workload + Steps<H>>(heap: H, mut workload: W, meter: &
     });
     meter.time_collections(|| heap.collect());
     workload.check(roots);
+    meter.note_checksum(workload.checksum());
 }
 
 /// Runs the job's workload, which must be one of those listed, with `$drive` on each thread.

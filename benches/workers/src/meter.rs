@@ -1,10 +1,29 @@
 //! Starts a job's threads, and times them from the inside.
 
+use std::sync::OnceLock;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use crate::protocol::{Job, Report, SHORTEST_STALL, Stall};
+use crate::protocol::{Built, Job, Report, SHORTEST_STALL, Stall};
 use crate::workloads::Step;
+
+/// When the process's one job started.
+static START: OnceLock<Instant> = OnceLock::new();
+
+/// The seconds from the start of the job to `instant`, or zero if that was earlier.
+pub fn since_start(instant: Instant) -> f64 {
+    let start = START.get().expect("the job has started");
+    instant.saturating_duration_since(*start).as_secs_f64()
+}
+
+/// Without this a thread that fails its check could leave the others waiting for it.
+pub(crate) fn exit_on_panic() {
+    let report_panic = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        report_panic(panic);
+        std::process::exit(1);
+    }));
+}
 
 /// Runs `work` on each of the job's threads, the first of which is the caller's.
 pub fn on_threads(job: &Job, work: impl Fn(usize, &mut Meter) + Sync) -> Report {
@@ -13,20 +32,15 @@ pub fn on_threads(job: &Job, work: impl Fn(usize, &mut Meter) + Sync) -> Report 
 
 /// Not generic, so that it is compiled once and not for each workload on each peer.
 fn run_threads(job: &Job, work: &(dyn Fn(usize, &mut Meter) + Sync)) -> Report {
-    // Without this a thread that fails its check could leave the others waiting for it.
-    let report_panic = std::panic::take_hook();
-    std::panic::set_hook(Box::new(move |panic| {
-        report_panic(panic);
-        std::process::exit(1);
-    }));
-
+    exit_on_panic();
     let clock = job.watch_stalls.then(TickClock::calibrate);
-    let (start, cpu_time_at_start) = (Instant::now(), process_cpu_time());
+    let (start, cpu_time_at_start) = (*START.get_or_init(Instant::now), process_cpu_time());
     let run = |thread| {
         let mut meter = Meter {
             job: *job,
             clock,
             start,
+            cpu_time_at_start,
             report: Report::default(),
         };
         work(thread, &mut meter);
@@ -42,8 +56,10 @@ fn run_threads(job: &Job, work: &(dyn Fn(usize, &mut Meter) + Sync)) -> Report {
             report.time = report.time.max(other.time);
             report.cpu_time = report.cpu_time.max(other.cpu_time);
             report.stalls.extend(other.stalls);
+            report.checksum = (report.checksum.zip(other.checksum)).map(|(a, b)| a.wrapping_add(b));
+            report.built = (report.built.into_iter().chain(other.built))
+                .max_by(|a, b| a.time.total_cmp(&b.time));
         }
-        report.cpu_time -= cpu_time_at_start;
         report
     })
 }
@@ -53,6 +69,7 @@ pub struct Meter {
     job: Job,
     clock: Option<TickClock>,
     start: Instant,
+    cpu_time_at_start: f64,
     report: Report,
 }
 
@@ -60,25 +77,43 @@ impl Meter {
     /// Calls `step` until it is done.
     pub fn run(&mut self, mut step: impl FnMut() -> Step) {
         let mut watch = self.clock.map(Watch::new);
-        while step() != Step::Done {
-            if let Some(watch) = &mut watch {
-                watch.lap();
+        loop {
+            match step() {
+                Step::Done => break,
+                Step::Built => {
+                    self.note_built();
+                    watch = self.clock.map(Watch::new);
+                }
+                Step::Kept | Step::Discarded => watch.iter_mut().for_each(Watch::lap),
             }
         }
         self.report.time = self.start.elapsed().as_secs_f64();
-        self.report.cpu_time = process_cpu_time();
+        self.report.cpu_time = process_cpu_time() - self.cpu_time_at_start;
         self.report.stalls.extend(watch.map(|watch| watch.stalls));
+    }
+
+    #[cold]
+    fn note_built(&mut self) {
+        self.report.built = Some(Built {
+            time: self.start.elapsed().as_secs_f64(),
+            cpu_time: process_cpu_time() - self.cpu_time_at_start,
+        });
     }
 
     /// Times as many calls of `collect` as the job asks for.
     pub fn time_collections(&mut self, collect: impl Fn()) {
         for _ in 0..self.job.full_collections {
-            let start = Instant::now();
+            let (start, cpu_time_before) = (Instant::now(), process_cpu_time());
             collect();
-            self.report
-                .full_collections
-                .push(start.elapsed().as_secs_f64());
+            let (time, cpu_time) = (start.elapsed(), process_cpu_time() - cpu_time_before);
+            self.report.full_collections.push(time.as_secs_f64());
+            self.report.full_collection_cpu_times.push(cpu_time);
         }
+    }
+
+    /// Puts the workload's checksum in the report.
+    pub fn note_checksum(&mut self, checksum: Option<u64>) {
+        self.report.checksum = checksum;
     }
 }
 

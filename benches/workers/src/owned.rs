@@ -20,6 +20,7 @@ pub fn run_boxed(job: &Job) -> Report {
             TreeTable,
             Ring,
             Churn,
+            ShortLived,
             Spin
         ],
         |workload, meter| drive(Boxed, workload, meter)
@@ -30,7 +31,16 @@ pub fn run_boxed(job: &Job) -> Report {
 pub fn run_counted(job: &Job) -> Report {
     run!(
         job,
-        [BinaryTrees, GcBench, Graph, MixedSizes, TreeTable, Ring],
+        [
+            BinaryTrees,
+            GcBench,
+            Graph,
+            MixedSizes,
+            TreeTable,
+            Ring,
+            ShortLived,
+            PersistentTree
+        ],
         |workload, meter| drive(Counted, workload, meter)
     )
 }

@@ -2,7 +2,7 @@
 
 use std::cell::OnceCell;
 use std::ops::Deref;
-use std::ptr::NonNull;
+use std::ptr::{self, NonNull};
 
 use crate::heap::{Children, MutableTrees, Trees};
 
@@ -106,12 +106,52 @@ impl Raw<[u8]> {
     }
 }
 
+impl<T> Raw<[T]> {
+    /// Fills `memory` with `len` elements. Panics if it is null.
+    ///
+    /// # Safety
+    /// `memory` must fit them, and stay allocated for as long as the result is used.
+    #[inline]
+    pub unsafe fn from_fn(memory: *mut u8, len: usize, mut element: impl FnMut() -> T) -> Self {
+        let memory = NonNull::new(memory).expect("out of memory").cast::<T>();
+        for index in 0..len {
+            let element = element();
+            // SAFETY: the caller promises room.
+            unsafe { memory.add(index).write(element) };
+        }
+        Self(NonNull::slice_from_raw_parts(memory, len))
+    }
+}
+
+impl Raw<str> {
+    /// Copies `text` into `memory`. Panics if that is null.
+    ///
+    /// # Safety
+    /// `memory` must fit the text, and stay allocated for as long as the result is used.
+    #[inline]
+    pub unsafe fn copied(memory: *mut u8, text: &str) -> Self {
+        let copy = ptr::slice_from_raw_parts_mut(memory, text.len()) as *mut str;
+        let copy = NonNull::new(copy).expect("out of memory");
+        // SAFETY: the caller promises room.
+        unsafe { memory.copy_from_nonoverlapping(text.as_ptr(), text.len()) };
+        Self(copy)
+    }
+}
+
+impl<T: ?Sized> Clone for Raw<T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T: ?Sized> Copy for Raw<T> {}
+
 impl<T: ?Sized> Deref for Raw<T> {
     type Target = T;
 
     #[inline]
     fn deref(&self) -> &T {
-        // SAFETY: both constructors initialise the memory, and their callers keep it allocated.
+        // SAFETY: each constructor initialises the memory, and its caller keeps it allocated.
         unsafe { self.0.as_ref() }
     }
 }

@@ -1,44 +1,77 @@
-//! The worker for Besom. Its pause target comes from the environment.
+//! The worker for Besom. Its settings come from the environment.
 
 use std::cell::RefCell;
+use std::iter;
 use std::process::ExitCode;
+use std::sync::mpsc::{Receiver, channel};
 
+use allocator_api2::alloc::Global;
 use besom::Gc;
-use besom_bench_workers::heap::{Buffers, Graphs, Heap};
+use besom_bench_workers::heap::{Buffers, Graphs, Handles, Heap};
 use besom_bench_workers::pointers::{Pointers, Raw};
-use besom_bench_workers::protocol::{Collector, Distribution, Report};
-use besom_bench_workers::{drive, run, serve};
+use besom_bench_workers::protocol::{Collection, Collector, Distribution, Job, Report, Stall};
+use besom_bench_workers::{beside_idle_threads, drive, run, serve, since_start};
 
 fn main() -> ExitCode {
-    serve(|job| {
-        let report = run!(
-            job,
-            [
-                BinaryTrees,
-                GcBench,
-                Graph,
-                MixedSizes,
-                TreeTable,
-                DestructorTable,
-                Ring,
-                Churn,
-                Spin
-            ],
-            |workload, meter| drive(Besom, workload, meter)
-        );
-        Report {
-            collector: Some(own_account()),
-            ..report
-        }
-    })
+    serve(|job| beside_idle_threads(Besom, job.idle_threads, || measure(job)))
 }
 
-fn own_account() -> Collector {
+fn measure(job: &Job) -> Report {
+    let log = job.watch_stalls.then(log_collections);
+    let report = run!(
+        job,
+        [
+            BinaryTrees,
+            GcBench,
+            Graph,
+            MixedSizes,
+            TreeTable,
+            DestructorTable,
+            Ring,
+            Churn,
+            Server,
+            StoringServer,
+            Splay,
+            Cache,
+            Interpreter,
+            ShortLived,
+            PersistentTree,
+            Spin
+        ],
+        |workload, meter| drive(Besom, workload, meter)
+    );
+    let collections: Vec<_> = log.iter().flat_map(Receiver::try_iter).collect();
+    Report {
+        collector: Some(own_account(&collections)),
+        collections,
+        ..report
+    }
+}
+
+fn log_collections() -> Receiver<Collection> {
+    let (sender, receiver) = channel();
+    besom::on_collection(move |collection| {
+        let pauses = collection.pauses().iter().map(|pause| Stall {
+            start: since_start(pause.start),
+            duration: pause.duration.as_secs_f64(),
+        });
+        // Nobody listens once the job is over.
+        let _ = sender.send(Collection {
+            young: false,
+            concurrent: collection.concurrent,
+            pauses: pauses.collect(),
+        });
+    });
+    receiver
+}
+
+fn own_account(logged: &[Collection]) -> Collector {
     let stats = besom::stats();
     let quantile = |share| stats.pauses.quantile(share).as_secs_f64();
     Collector {
         collections: stats.collections,
         concurrent_collections: stats.concurrent_collections,
+        young_collections: Collector::of(logged.iter()).young_collections,
         pauses: Distribution {
             count: stats.pauses.count(),
             total: stats.pauses.total().as_secs_f64(),
@@ -66,6 +99,30 @@ impl Pointers for Besom {
     #[inline]
     fn allocate<T: 'static>(self, value: T) -> Gc<T> {
         Gc::new(value)
+    }
+}
+
+impl Handles for Besom {
+    type Handle<T: ?Sized + 'static> = Gc<T>;
+    type Tables = Global;
+
+    #[inline]
+    fn handle<T: 'static>(self, value: T) -> Gc<T> {
+        Gc::new(value)
+    }
+
+    #[inline]
+    fn text(self, text: &str) -> Gc<str> {
+        text.into()
+    }
+
+    #[inline]
+    fn slice<T: 'static>(self, len: usize, element: impl FnMut() -> T) -> Gc<[T]> {
+        iter::repeat_with(element).take(len).collect()
+    }
+
+    fn tables(self) -> Global {
+        Global
     }
 }
 

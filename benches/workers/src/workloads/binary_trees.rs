@@ -5,6 +5,7 @@ use std::hint::black_box;
 use super::{Step, Steps, Workload, filled, tree_size};
 use crate::heap::Trees;
 use crate::protocol::Job;
+use crate::random::Checksum;
 
 const LEAST_DEPTH: usize = 4;
 
@@ -12,6 +13,7 @@ const LEAST_DEPTH: usize = 4;
 pub struct BinaryTrees {
     greatest_depth: usize,
     stage: Stage,
+    checksum: Checksum,
 }
 
 enum Stage {
@@ -25,11 +27,16 @@ impl Workload for BinaryTrees {
         Self {
             greatest_depth: job.size,
             stage: Stage::Stretch,
+            checksum: Checksum::default(),
         }
     }
 
     fn roots(&self) -> usize {
         1
+    }
+
+    fn checksum(&self) -> Option<u64> {
+        Some(self.checksum.0)
     }
 }
 
@@ -40,7 +47,7 @@ impl<H: Trees<()>> Steps<H> for BinaryTrees {
         match self.stage {
             Stage::Stretch => {
                 self.stage = Stage::LongLived;
-                build_and_discard(heap, self.greatest_depth + 1)
+                build_and_discard(heap, self.greatest_depth + 1, &mut self.checksum)
             }
             Stage::LongLived => {
                 self.stage = Stage::ShortLived {
@@ -63,7 +70,7 @@ impl<H: Trees<()>> Steps<H> for BinaryTrees {
                         built: 0,
                     }
                 };
-                build_and_discard(heap, depth)
+                build_and_discard(heap, depth, &mut self.checksum)
             }
         }
     }
@@ -77,8 +84,10 @@ impl<H: Trees<()>> Steps<H> for BinaryTrees {
 }
 
 #[inline(never)]
-fn build_and_discard<H: Trees<()>>(heap: H, depth: usize) -> Step {
-    assert_eq!(count::<H>(black_box(&build(heap, depth))), tree_size(depth));
+fn build_and_discard<H: Trees<()>>(heap: H, depth: usize, checksum: &mut Checksum) -> Step {
+    let nodes = count::<H>(black_box(&build(heap, depth)));
+    assert_eq!(nodes, tree_size(depth));
+    checksum.add(nodes);
     Step::Discarded
 }
 

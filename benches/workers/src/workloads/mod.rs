@@ -5,18 +5,29 @@
 
 mod binary_trees;
 mod buffers;
+mod cache;
 mod churn;
 mod gcbench;
 mod graph;
+mod interpreter;
+mod old_tree;
+mod server;
 mod spin;
+mod splay;
 mod tree_table;
+pub(crate) mod trees;
 
 pub use binary_trees::BinaryTrees;
 pub use buffers::{MixedSizes, Ring};
+pub use cache::Cache;
 pub use churn::Churn;
 pub use gcbench::GcBench;
 pub use graph::Graph;
+pub use interpreter::Interpreter;
+pub use old_tree::{PersistentTree, ShortLived};
+pub use server::{Server, StoringServer};
 pub use spin::Spin;
+pub use splay::Splay;
 pub use tree_table::{DestructorTable, TreeTable};
 
 use crate::protocol::Job;
@@ -26,10 +37,22 @@ use crate::protocol::Job;
 pub enum Step {
     /// It may have stored what it allocated in the roots.
     Kept,
+    /// As `Kept`, and the live heap is now complete. Stalls count from here.
+    Built,
     /// All that it allocated is garbage.
     Discarded,
     /// Nothing: the work is over.
     Done,
+}
+
+impl Step {
+    fn kept(completes_the_heap: bool) -> Self {
+        if completes_the_heap {
+            Self::Built
+        } else {
+            Self::Kept
+        }
+    }
 }
 
 /// The part of a workload that does not depend on the peer.
@@ -39,6 +62,11 @@ pub trait Workload {
 
     /// How many roots it needs.
     fn roots(&self) -> usize;
+
+    /// A digest of what it has computed, by which to tell that two peers did the same work.
+    fn checksum(&self) -> Option<u64> {
+        None
+    }
 }
 
 /// A workload on the heap `H`.

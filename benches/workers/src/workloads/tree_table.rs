@@ -4,11 +4,10 @@ use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ops::Range;
 
-use fastrand::Rng;
-
-use super::{Step, Steps, Workload, filled, tree_size};
+use super::{Step, Steps, Workload, filled, tree_size, trees};
 use crate::heap::Trees;
 use crate::protocol::{Job, TABLE_TREE_DEPTH};
+use crate::random::{Checksum, Random};
 
 /// Nodes are two pointers and an integer.
 pub type TreeTable = Table<usize>;
@@ -20,7 +19,8 @@ pub type DestructorTable = Table<Destructible>;
 pub struct Table<V> {
     slots: usize,
     steps: Range<usize>,
-    random: Rng,
+    random: Random,
+    checksum: Checksum,
     value: PhantomData<V>,
 }
 
@@ -29,13 +29,18 @@ impl<V> Workload for Table<V> {
         Self {
             slots: job.size,
             steps: 0..job.size + job.rounds,
-            random: Rng::with_seed(thread as u64),
+            random: Random::new(thread),
+            checksum: Checksum::default(),
             value: PhantomData,
         }
     }
 
     fn roots(&self) -> usize {
         self.slots
+    }
+
+    fn checksum(&self) -> Option<u64> {
+        Some(self.checksum.0)
     }
 }
 
@@ -49,9 +54,10 @@ impl<H: Trees<V>, V: From<usize> + PartialEq<usize>> Steps<H> for Table<V> {
         let slot = if step < self.slots {
             step
         } else {
-            self.random.usize(..self.slots)
+            self.random.below(self.slots)
         };
-        roots[slot] = Some(build(heap, TABLE_TREE_DEPTH, slot));
+        self.checksum.add(slot);
+        roots[slot] = Some(trees::full(heap, TABLE_TREE_DEPTH, slot));
         Step::Kept
     }
 
@@ -70,17 +76,6 @@ impl<H: Trees<V>, V: From<usize> + PartialEq<usize>> Steps<H> for Table<V> {
             "more nodes were destroyed than died"
         );
     }
-}
-
-fn build<H: Trees<V>, V: From<usize>>(heap: H, depth: usize, slot: usize) -> H::Tree {
-    let children = match depth {
-        0 => [None, None],
-        _ => [
-            Some(build(heap, depth - 1, slot)),
-            Some(build(heap, depth - 1, slot)),
-        ],
-    };
-    heap.tree(children, slot.into())
 }
 
 /// Counts the nodes that hold `slot`.

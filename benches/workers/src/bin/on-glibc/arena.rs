@@ -60,7 +60,7 @@ impl Heap for Arena {
     fn after(self, step: Step) {
         match step {
             Step::Discarded => self.0.next.set(self.0.kept.get()),
-            Step::Kept | Step::Done => self.0.kept.set(self.0.next.get()),
+            Step::Kept | Step::Built | Step::Done => self.0.kept.set(self.0.next.get()),
         }
     }
 }

@@ -7,7 +7,8 @@ use std::sync::Mutex;
 use std::time::Instant;
 use std::{mem, ptr};
 
-use besom_bench_workers::protocol::{Collector, Distribution};
+use besom_bench_workers::protocol::{Collection, Stall};
+use besom_bench_workers::since_start;
 
 const GC_SUCCESS: c_int = 0;
 const GC_EVENT_START: c_int = 0;
@@ -27,6 +28,8 @@ pub struct Library {
     pub malloc: extern "C" fn(usize) -> *mut u8,
     pub malloc_atomic: extern "C" fn(usize) -> *mut u8,
     pub malloc_atomic_ignore_off_page: extern "C" fn(usize) -> *mut u8,
+    pub malloc_uncollectable: extern "C" fn(usize) -> *mut u8,
+    pub free: unsafe extern "C" fn(*mut u8),
     pub gcollect: extern "C" fn(),
     get_stack_base: extern "C" fn(&mut StackBase) -> c_int,
     register_my_thread: extern "C" fn(&StackBase) -> c_int,
@@ -65,6 +68,8 @@ impl Library {
             malloc: function!(c"GC_malloc"),
             malloc_atomic: function!(c"GC_malloc_atomic"),
             malloc_atomic_ignore_off_page: function!(c"GC_malloc_atomic_ignore_off_page"),
+            malloc_uncollectable: function!(c"GC_malloc_uncollectable"),
+            free: function!(c"GC_free"),
             gcollect: function!(c"GC_gcollect"),
             get_stack_base: function!(c"GC_get_stack_base"),
             register_my_thread: function!(c"GC_register_my_thread"),
@@ -99,19 +104,16 @@ extern "C" fn note_event(event: c_int) {
 }
 
 /// The collections so far. Each is one pause.
-pub fn own_account() -> Collector {
+pub fn collections() -> Vec<Collection> {
+    let describe = |&(start, end): &(Instant, Instant)| Collection {
+        pauses: vec![Stall {
+            start: since_start(start),
+            duration: (end - start).as_secs_f64(),
+        }],
+        ..Collection::default()
+    };
     let collections = COLLECTIONS.lock().expect("a panic ends the process");
-    let pauses = Distribution::of(
-        collections
-            .iter()
-            .map(|&(start, end)| (end - start).as_secs_f64())
-            .collect(),
-    );
-    Collector {
-        collections: pauses.count,
-        pauses,
-        ..Collector::default()
-    }
+    collections.iter().map(describe).collect()
 }
 
 /// # Safety
