@@ -8,7 +8,7 @@ mod idle;
 mod meter;
 pub mod owned;
 pub mod pointers;
-mod random;
+pub mod random;
 pub mod workloads;
 
 use std::process::ExitCode;

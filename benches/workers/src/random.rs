@@ -5,6 +5,7 @@
 pub struct Random(u64);
 
 impl Random {
+    /// The same seed gives the same numbers.
     pub fn new(seed: usize) -> Self {
         Self(seed as u64)
     }
@@ -25,6 +26,7 @@ impl Random {
 pub struct Checksum(pub u64);
 
 impl Checksum {
+    /// Takes `number` in.
     #[inline]
     pub fn add(&mut self, number: usize) {
         self.0 = self.0.wrapping_mul(31).wrapping_add(number as u64);
