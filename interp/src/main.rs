@@ -1,34 +1,35 @@
 //! The `besom` command: a Scheme whose values all live in Besom's collected heap.
 //!
-//! Text goes through `read`, `expand` and `compile` to the `vm`. `library` holds what programs
-//! find defined, and `cli` is the part that people talk to.
+//! The modules are listed from the bottom up. Each uses only those before it.
 
 #![deny(unsafe_code)]
 
-mod ast;
-mod cli;
-mod compile;
-mod environment;
-mod equal;
-mod error;
-mod expand;
-mod heap_limit;
-mod library;
-mod native_stack;
-mod number;
-mod port;
-mod primitives;
-mod print;
-mod procedure;
-mod program;
-mod read;
-mod record;
-mod source;
-mod symbol;
-mod units;
+// Values.
 mod value;
+
+mod number;
+
+mod equal;
+
+// Text, in and out.
+mod port;
+
+mod read;
+
+mod print;
+
+// From data to the core language, to bytecode, to results.
+mod expand;
+
+mod compile;
+
 mod vm;
-mod why_alive;
+
+// What programs find defined.
+mod library;
+
+// The part that people talk to.
+mod cli;
 
 fn main() -> std::process::ExitCode {
     cli::main().into()

@@ -4,11 +4,12 @@ use std::fmt::Write;
 
 use rustc_hash::FxHashMap;
 
-use crate::error::{Condition, Error, Result};
 use crate::number;
 use crate::port::Port;
 use crate::read::{CHARACTER_NAMES, ESCAPES, is_delimiter};
-use crate::record::{RecordType, type_name};
+use crate::value::error::{Condition, Error, Result};
+use crate::value::record::{RecordType, type_name};
+use crate::value::symbol::base_symbol;
 use crate::value::{Slots, Tag, Value};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -196,7 +197,7 @@ fn atom(out: &mut String, value: Value, display: bool) -> std::fmt::Result {
         } else {
             quote(out, '"', chars)
         }
-    } else if let Some(name) = crate::expand::base_symbol(value).symbol_name() {
+    } else if let Some(name) = base_symbol(value).symbol_name() {
         if display || is_plain_name(&name) {
             out.write_str(&name)
         } else {

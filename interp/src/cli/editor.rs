@@ -10,10 +10,10 @@ use rustyline::history::FileHistory;
 use rustyline::validate::{ValidationContext, ValidationResult, Validator};
 use rustyline::{CompletionType, Config, Context, Helper, Result};
 
-use crate::environment::Environment;
-use crate::heap_limit::without_heap_limit;
+use crate::expand::environment::Environment;
 use crate::port::Input;
 use crate::read::{is_delimiter, read};
+use crate::value::memory::without_heap_limit;
 
 const HISTORY_ENTRIES: usize = 1000;
 

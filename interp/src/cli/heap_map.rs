@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
-use crate::error::{Error, Result};
+use crate::value::error::{Error, Result};
 
 /// Insists on the extension, or `besom --heap-map program.scm` would overwrite the program.
 pub fn parse_path(text: &str) -> std::result::Result<PathBuf, &'static str> {

@@ -11,15 +11,15 @@ use std::io::{self, IsTerminal, Read};
 use std::path::Path;
 use std::time::Instant;
 
-use crate::environment::Environment;
-use crate::error::{Error, Failure, Result};
-use crate::port::{self, Output};
-use crate::primitives::set_command_line;
+use crate::expand::environment::Environment;
+use crate::expand::program::Program;
+use crate::library;
+use crate::port::{self, Output, check_interrupt};
 use crate::print::{Style, print};
-use crate::program::Program;
-use crate::source::Source;
 use crate::value::Value;
-use crate::vm::{Machine, Trace, check_interrupt};
+use crate::value::error::{Error, Failure, Result};
+use crate::value::source::Source;
+use crate::vm::{Machine, Trace};
 use heap_map::HeapMap;
 use options::Options;
 
@@ -65,7 +65,8 @@ fn conclude(outcome: Result<()>, trace: &Trace) -> u8 {
 }
 
 fn run(options: &Options, machine: &mut Machine) -> Result<()> {
-    set_command_line(options.command_line());
+    library::install();
+    library::set_command_line(options.command_line());
     if let Some(text) = &options.eval {
         return show(evaluate(
             Source::decode("<expression>", text.as_encoded_bytes())?,

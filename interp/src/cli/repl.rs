@@ -4,14 +4,13 @@ use rustyline::error::ReadlineError;
 
 use super::editor::Editor;
 use super::{report, show};
-use crate::compile::compile;
-use crate::environment::Environment;
-use crate::error::{Error, Failure, Result};
-use crate::heap_limit::without_heap_limit;
-use crate::port::{self, Output};
-use crate::program::Program;
-use crate::source::Source;
-use crate::vm::{Machine, catch_interrupts, check_interrupt};
+use crate::expand::environment::Environment;
+use crate::expand::program::Program;
+use crate::port::{self, Output, check_interrupt};
+use crate::value::error::{Error, Failure, Result};
+use crate::value::memory::without_heap_limit;
+use crate::value::source::Source;
+use crate::vm::{Machine, catch_interrupts, prepare};
 
 pub fn run(machine: &mut Machine) -> Result<()> {
     let terminal_error =
@@ -52,13 +51,13 @@ pub fn run(machine: &mut Machine) -> Result<()> {
 fn evaluate(source: Source, machine: &mut Machine) -> Result<()> {
     let program = Program::new(source, false);
     // Even with the heap full, it must be possible to say `(set! data #f)`.
-    let prepare = || -> Result<_> {
+    let next = || -> Result<_> {
         let Some(thunk) = program.next_thunk(Environment::interaction()?)? else {
             return Ok(None);
         };
-        compile(thunk).map(|_| Some(thunk))
+        prepare(thunk).map(|_| Some(thunk))
     };
-    while let Some(thunk) = without_heap_limit(prepare)? {
+    while let Some(thunk) = without_heap_limit(next)? {
         let value = machine.run(thunk)?;
         machine.forget_trace();
         show(value)?;

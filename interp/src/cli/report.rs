@@ -4,12 +4,12 @@ use std::io::{self, IsTerminal, Write};
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 
-use crate::environment::Environment;
-use crate::error::{Category, Condition, Details, Error, Failure, Problem};
+use crate::expand::environment::Environment;
 use crate::port;
 use crate::print::{Style, brief};
-use crate::source::Span;
 use crate::value::Value;
+use crate::value::error::{Category, Condition, Details, Error, Failure, Problem};
+use crate::value::source::Span;
 use crate::vm::{Trace, TraceLine};
 
 const BACKTRACE_LINES: usize = 8;

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::time::Duration;
 
-use crate::units::{bytes, duration};
+use crate::value::units::{bytes, duration};
 
 pub fn print(elapsed: Duration) {
     let stats = besom::stats();

@@ -3,10 +3,10 @@
 use rustc_hash::FxHashMap;
 
 use super::emit::{Destination, Generator, Location, LoopHead};
-use crate::ast::{Call, Expr};
-use crate::error::Result;
+use super::instruction::{FIRST_ARGUMENT, Instruction, Op, PROCEDURE};
+use crate::expand::ast::{Call, Expr};
 use crate::value::Value;
-use crate::vm::instruction::{FIRST_ARGUMENT, Instruction, Op, PROCEDURE};
+use crate::value::error::Result;
 
 impl Generator<'_> {
     /// `whole` is the expression that `call` is.

@@ -7,10 +7,10 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use crate::ast::{Lambda, Var, Variable};
-use crate::source::Span;
-use crate::vm::Site;
-use crate::vm::instruction::{CAPTURED, FIRST_ARGUMENT, Instruction, Op, PROCEDURE};
+use super::Site;
+use super::instruction::{CAPTURED, FIRST_ARGUMENT, Instruction, Op, PROCEDURE};
+use crate::expand::ast::{Lambda, Var, Variable};
+use crate::value::source::Span;
 
 /// Where the value of an expression goes.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -3,13 +3,13 @@
 use std::rc::Rc;
 
 use super::emit::{Destination, Generator, Jumps, Location, LoopHead};
-use crate::ast::{Clause, Expr, Lambda, Loop, Statement, Var};
-use crate::environment::Global;
-use crate::error::Result;
-use crate::procedure::{Body, Code};
-use crate::source::Span;
+use super::instruction::{Instruction, Op};
+use crate::expand::ast::{Clause, Expr, Lambda, Loop, Statement, Var};
+use crate::value::Global;
+use crate::value::error::Result;
+use crate::value::procedure::Code;
+use crate::value::source::Span;
 use crate::value::{Handle, Value};
-use crate::vm::instruction::{Instruction, Op};
 
 impl Generator<'_> {
     pub fn procedure(&mut self) -> Result<()> {
@@ -155,7 +155,7 @@ impl Generator<'_> {
     }
 
     fn closure(&mut self, lambda: &Rc<Lambda>, target: usize) -> Result<()> {
-        let body = Body::Lambda(lambda.clone());
+        let body = lambda.to_body();
         let sources: Vec<_> = lambda
             .captures()
             .iter()

@@ -3,13 +3,12 @@
 use std::rc::Rc;
 
 use super::emit::{Destination, Generator, Jumps, Location};
-use crate::ast::{Call, Expr};
-use crate::error::Result;
-use crate::primitives::{Action, Primitive};
-use crate::procedure::{Body, Code};
-use crate::record::{RecordProcedure, Role, field_count};
+use super::instruction::{Instruction, Op};
+use crate::expand::ast::{Call, Expr};
+use crate::value::error::Result;
+use crate::value::procedure::{Action, Body, Code, Primitive};
+use crate::value::record::{RecordProcedure, Role, field_count};
 use crate::value::{Tag, Value};
-use crate::vm::instruction::{Instruction, Op};
 
 /// The longest list that is built by instructions.
 const SHORT_LIST: usize = 4;

@@ -7,30 +7,21 @@ mod call;
 mod emit;
 mod expression;
 mod inline;
+pub mod instruction;
+mod listing;
 
-use std::cell::RefCell;
+pub use listing::{Listing, Site};
 
-use crate::error::{Error, Result};
-use crate::procedure::{Body, Code};
-use crate::value::{Value, WeakValue};
-use crate::vm::instruction::CAPTURED;
-use crate::vm::{Listing, Pc, SMALL_FRAME};
+use crate::expand::ast::Lambda;
+use crate::value::error::{Error, Result};
+use crate::value::procedure::Code;
+use crate::value::{Handle, note_dependent};
 use emit::Generator;
+use instruction::{CAPTURED, Instruction};
 
-thread_local! {
-    /// The code that relies on the value of some global.
-    static DEPENDENTS: RefCell<Vec<WeakValue>> = RefCell::default();
-}
-
-/// Gives a procedure that was written as a lambda expression its entry.
-#[cold]
-pub fn compile(procedure: Value) -> Result<Pc> {
-    let code = procedure
-        .code_handle()
-        .ok_or_else(|| Error::expected("a procedure", procedure))?;
-    let Body::Lambda(lambda) = &code.body else {
-        return Err(Error::expected("a procedure with a body", procedure));
-    };
+/// The bytecode for a procedure that was written as a lambda expression.
+pub fn compile(code: Handle<Code>) -> Result<(Vec<Instruction>, Listing)> {
+    let lambda = Lambda::of(&code).ok_or_else(|| Error::new("this procedure has no body"))?;
     let mut generator = Generator::new(lambda);
     generator.procedure()?;
     let Generator {
@@ -45,42 +36,12 @@ pub fn compile(procedure: Value) -> Result<Pc> {
         return Err(Error::new(message).at(sites.into_iter().rev().find_map(|site| site.span)));
     }
     if relies_on_globals {
-        remember_dependent(WeakValue::new(code.into())?);
+        note_dependent(code)?;
     }
-    let entry = Pc::install(
-        &instructions,
-        Listing {
-            name: lambda.name.clone(),
-            frame_size,
-            sites,
-        },
-    )?;
-    code.entry.set(Some(entry));
-    code.frame_size.set(frame_size);
-    if !lambda.has_rest && frame_size <= SMALL_FRAME {
-        code.direct_arguments.set(lambda.parameters.len());
-    }
-    Ok(entry)
-}
-
-fn remember_dependent(code: WeakValue) {
-    DEPENDENTS.with_borrow_mut(|dependents| {
-        if dependents.len() == dependents.capacity() {
-            dependents.retain(|code| code.get().is_some());
-            dependents.reserve(dependents.len());
-        }
-        dependents.push(code);
-    });
-}
-
-/// Calls that are under way go on in the old code.
-pub fn discard_inlined_code() {
-    for code in DEPENDENTS
-        .take()
-        .iter()
-        .filter_map(|code| code.get()?.downcast::<Code>())
-    {
-        code.direct_arguments.set(Code::INDIRECT);
-        code.entry.set(None);
-    }
+    let listing = Listing {
+        name: lambda.name.clone(),
+        frame_size,
+        sites,
+    };
+    Ok((instructions, listing))
 }

@@ -2,12 +2,12 @@
 
 use std::rc::Rc;
 
+use super::ast::{Expr, Lambda, Loop, Statement, Var, Variable};
 use super::body::{Step, assemble};
 use super::{Expander, Form, Scope, Use, base_symbol, is_identifier};
-use crate::ast::{Expr, Lambda, Loop, Statement, Var, Variable};
-use crate::error::Result;
-use crate::source::Span;
 use crate::value::Value;
+use crate::value::error::Result;
+use crate::value::source::Span;
 
 /// Binds a variable in a scope where its name must be new.
 fn bind_new(name: &Form, scope: Scope) -> Result<Var> {

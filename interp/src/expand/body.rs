@@ -4,11 +4,11 @@
 
 use std::rc::Rc;
 
+use super::ast::{Expr, Statement, Var};
 use super::keywords::Role;
 use super::{Binding, Expander, Form, Scope, Use, base_symbol};
-use crate::ast::{Expr, Statement, Var};
-use crate::environment::Global;
-use crate::error::{Error, Result};
+use crate::value::Global;
+use crate::value::error::{Error, Result};
 use crate::value::{Handle, Value};
 
 enum Target {

@@ -1,9 +1,9 @@
 //! The forms that choose: `if`, `when`, `unless`, `and`, `or`, `cond` and `case`.
 
+use super::ast::{Clause, Expr, Var, Variable};
 use super::{Expander, Form, Scope, Use};
-use crate::ast::{Clause, Expr, Var, Variable};
-use crate::error::Result;
 use crate::value::Value;
+use crate::value::error::Result;
 
 impl Expander {
     pub(super) fn if_form(&mut self, this: &Use) -> Result<Expr> {

@@ -2,13 +2,13 @@
 
 use std::path::PathBuf;
 
+use super::environment::Environment;
+use super::program::Program;
 use super::{Expander, Form, Use, base_symbol};
-use crate::environment::Environment;
-use crate::error::{Error, Result};
 use crate::print::{Style, brief};
-use crate::program::Program;
-use crate::source::Source;
 use crate::value::Value;
+use crate::value::error::{Error, Result};
+use crate::value::source::Source;
 
 pub const FEATURES: [&str; 13] = [
     "r7rs",

@@ -1,9 +1,9 @@
 //! The keywords that are built in. The library defines the others as macros.
 
+use super::ast::Expr;
 use super::{Expander, Form, Use};
-use crate::ast::Expr;
-use crate::error::{Error, Result};
 use crate::print::{Style, brief};
+use crate::value::error::{Error, Result};
 
 pub struct Keyword {
     pub name: &'static str,

@@ -1,11 +1,15 @@
 //! Turns data into the core language: expands macros and derived forms, and resolves names.
 
+pub mod ast;
 mod binding;
 mod body;
+pub mod builtin;
 mod conditional;
+pub mod environment;
 mod import;
 mod keywords;
 mod pattern;
+pub mod program;
 mod quasiquote;
 mod rules;
 mod scope;
@@ -17,16 +21,15 @@ use rustc_hash::FxHashSet;
 
 pub use import::{FEATURES, import};
 pub use keywords::{KEYWORDS, Keyword};
-pub use scope::{Alias, Binding, Scope, base_symbol};
+pub use scope::{Binding, Scope};
 
-use crate::ast::{Expr, Lambda, Var};
-use crate::error::{Error, Result};
-use crate::library;
 use crate::read::Spans;
-use crate::source::Span;
+use crate::value::error::{Error, Result};
+use crate::value::source::Span;
+use crate::value::symbol::{base_symbol, is_identifier};
 use crate::value::{ListBuilder, Value};
+use ast::{Expr, Lambda, Var};
 use keywords::Role;
-use scope::is_identifier;
 
 /// How deep code may nest. The expander and the compiler recurse over it.
 const MAX_NESTING: usize = 1000;
@@ -73,7 +76,7 @@ impl Use<'_> {
 fn is_time(operator: &Expr) -> Result<bool> {
     match operator {
         Expr::Global(global, _) if global.name.is_symbol_named("time") => {
-            Ok(global.get() == library::global("time")?.get())
+            Ok(global.get() == builtin::global("time")?.get())
         }
         _ => Ok(false),
     }

@@ -6,8 +6,8 @@ use std::ops::Range;
 use super::rules::Vocabulary;
 use super::{Expander, Form, Scope, base_symbol, is_identifier};
 use crate::equal::equal;
-use crate::error::Result;
 use crate::value::Value;
+use crate::value::error::Result;
 
 pub(super) enum Pattern {
     Anything,

@@ -1,9 +1,9 @@
 //! Quasiquotation. The parts with nothing to evaluate stay constants.
 
+use super::ast::Expr;
 use super::{Expander, Form, Scope, Use, base_symbol};
-use crate::ast::Expr;
-use crate::error::Result;
 use crate::value::Value;
+use crate::value::error::Result;
 
 /// The operand of `datum`, if that is `(word operand)`.
 fn operand_of(word: &str, datum: Value, scope: Scope) -> Option<Value> {

@@ -3,11 +3,12 @@
 use std::rc::Rc;
 
 use super::pattern::{Matcher, Pattern};
+use super::scope::Renaming;
 use super::template::{Template, Transcriber};
 use super::{Binding, Expander, Form, Scope, base_symbol, is_identifier};
-use crate::error::Result;
 use crate::print::{Style, brief};
 use crate::value::Value;
+use crate::value::error::Result;
 
 pub struct Macro {
     rules: Vec<Rule>,
@@ -107,7 +108,7 @@ impl Expander {
         for rule in &rules.rules {
             let mut matcher = Matcher::new(rule.variable_count, rules.scope, scope);
             if matcher.matches(&rule.pattern, operands) {
-                return Transcriber::new(self, &matcher.captures, rules.scope)
+                return Transcriber::new(self, &matcher.captures, Renaming::create(rules.scope)?)
                     .build(&rule.template);
             }
         }

@@ -7,42 +7,43 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use besom::Gc;
+use rustc_hash::FxHashMap;
 
 use super::Keyword;
+use super::ast::{Var, Variable};
+use super::environment::Environment;
 use super::rules::Macro;
-use crate::ast::{Var, Variable};
-use crate::environment::{Environment, Global};
-use crate::error::Result;
-use crate::symbol::Symbol;
-use crate::value::{Handle, Value};
+use crate::value::error::Result;
+use crate::value::symbol::{Alias, base_symbol};
+use crate::value::{Global, Handle, Value, object};
 
-pub struct Alias {
-    original: Value,
+/// What the aliases from one use of a macro have in common.
+pub struct Renaming {
+    /// Where the macro was defined.
     scope: Scope,
-    /// What a top-level definition has bound it to, out of reach of the program's own names.
-    definition: RefCell<Option<Binding>>,
+    /// What top-level definitions have bound them to, out of reach of the program's own names.
+    definitions: RefCell<FxHashMap<Value, Binding>>,
 }
 
-impl Alias {
-    pub fn create(original: Value, scope: Scope) -> Result<Value> {
+object!(Renaming: Renaming);
+
+impl Renaming {
+    pub fn create(scope: Scope) -> Result<Value> {
         Value::object(Self {
-            original,
             scope,
-            definition: None.into(),
+            definitions: RefCell::default(),
         })
     }
-}
 
-pub fn is_identifier(value: Value) -> bool {
-    value.is::<Symbol>() || value.is::<Alias>()
-}
-
-/// The symbol that an alias was made from. Any other value is returned as it is.
-pub fn base_symbol(mut value: Value) -> Value {
-    while let Some(alias) = value.downcast::<Alias>() {
-        value = alias.original;
+    /// If `identifier` is an alias: its renaming and its original.
+    fn of(identifier: Value) -> Option<(Handle<Self>, Value)> {
+        let alias = identifier.downcast::<Alias>()?;
+        Some((alias.renaming.downcast()?, alias.original))
     }
-    value
+
+    fn definition(&self, original: Value) -> Option<Binding> {
+        self.definitions.borrow().get(&original).cloned()
+    }
 }
 
 #[derive(Clone)]
@@ -106,19 +107,21 @@ impl Scope {
     }
 
     pub fn bind(self, identifier: Value, binding: Binding) {
-        match (self.innermost, identifier.downcast::<Alias>()) {
+        match (self.innermost, Renaming::of(identifier)) {
             (Some(rib), _) => rib.bindings.borrow_mut().push((identifier, binding)),
-            (None, Some(alias)) => *alias.definition.borrow_mut() = Some(binding),
+            (None, Some((renaming, original))) => {
+                renaming.definitions.borrow_mut().insert(original, binding);
+            }
             (None, None) => self.environment.bind(identifier, binding),
         }
     }
 
     /// The variable that a top-level definition of the identifier sets.
     pub fn bind_global(self, identifier: Value) -> Result<Handle<Global>> {
-        let Some(alias) = identifier.downcast::<Alias>() else {
+        let Some((renaming, original)) = Renaming::of(identifier) else {
             return self.environment.variable(identifier);
         };
-        if let Some(Binding::Global(global)) = *alias.definition.borrow() {
+        if let Some(Binding::Global(global)) = renaming.definition(original) {
             return Ok(global);
         }
         let global = Global::new(base_symbol(identifier), Value::UNBOUND)?;
@@ -146,13 +149,13 @@ impl Scope {
                     return Place::Lexical(rib, index);
                 }
             }
-            let Some(alias) = identifier.downcast::<Alias>() else {
+            let Some((renaming, original)) = Renaming::of(identifier) else {
                 return Place::TopLevel(self.environment, identifier);
             };
-            if let Some(binding) = &*alias.definition.borrow() {
-                return Place::Alias(identifier, binding.clone());
+            if let Some(binding) = renaming.definition(original) {
+                return Place::Alias(identifier, binding);
             }
-            (identifier, self) = (alias.original, alias.scope);
+            (identifier, self) = (original, renaming.scope);
         }
     }
 

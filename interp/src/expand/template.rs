@@ -6,9 +6,10 @@ use rustc_hash::FxHashMap;
 
 use super::pattern::Capture;
 use super::rules::Vocabulary;
-use super::{Alias, Expander, Form, Scope, is_identifier};
-use crate::error::{Error, Result};
+use super::{Expander, Form, is_identifier};
 use crate::value::Value;
+use crate::value::error::{Error, Result};
+use crate::value::symbol::Alias;
 
 pub(super) enum Template {
     Variable(Occurrence),
@@ -138,18 +139,18 @@ impl Parser<'_> {
 pub(super) struct Transcriber<'a> {
     expander: &'a mut Expander,
     captures: &'a [Capture],
-    macro_scope: Scope,
+    renaming: Value,
     aliases: FxHashMap<Value, Value>,
     /// The turn that each enclosing ellipsis is at.
     turns: Vec<usize>,
 }
 
 impl<'a> Transcriber<'a> {
-    pub fn new(expander: &'a mut Expander, captures: &'a [Capture], macro_scope: Scope) -> Self {
+    pub fn new(expander: &'a mut Expander, captures: &'a [Capture], renaming: Value) -> Self {
         Self {
             expander,
             captures,
-            macro_scope,
+            renaming,
             aliases: FxHashMap::default(),
             turns: Vec::new(),
         }
@@ -193,7 +194,10 @@ impl<'a> Transcriber<'a> {
         if let Some(alias) = self.aliases.get(&original) {
             return Ok(*alias);
         }
-        let alias = Alias::create(original, self.macro_scope)?;
+        let alias = Value::object(Alias {
+            original,
+            renaming: self.renaming,
+        })?;
         self.aliases.insert(original, alias);
         Ok(alias)
     }

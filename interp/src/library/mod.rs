@@ -2,31 +2,34 @@
 //!
 //! Start-up only makes an index of the names. Each is read and expanded when it is first used.
 
-use std::cell::RefCell;
+mod primitives;
+mod why_alive;
+
 use std::sync::LazyLock;
 
 use rustc_hash::FxHashMap;
 
-use crate::ast::Expr;
-use crate::environment::{Environment, Global};
-use crate::error::{Error, Result};
-use crate::expand::{Binding, Expander, Form, KEYWORDS, Keyword, Scope};
-use crate::heap_limit::without_heap_limit;
-use crate::native_stack::on_clean_stack;
+use crate::expand::ast::Expr;
+use crate::expand::environment::Environment;
+use crate::expand::{Binding, Expander, Form, KEYWORDS, Keyword, Scope, builtin};
 use crate::port::Input;
-use crate::primitives::{self, Primitive};
-use crate::procedure::{Body, Code};
 use crate::read::{Spans, read};
-use crate::value::{Handle, Value};
+use crate::value::error::{Error, Result};
+use crate::value::memory::without_heap_limit;
+use crate::value::native_stack::on_clean_stack;
+use crate::value::procedure::{Body, Code, Primitive};
+use crate::value::{Global, Value};
+pub use primitives::set_command_line;
 
 /// Each definition starts a line. Its value must be a constant, a procedure or another name,
 /// since nothing can be run while code is being expanded.
-const SOURCES: [&str; 5] = [
-    include_str!("control.scm"),
-    include_str!("hash-tables.scm"),
-    include_str!("iteration.scm"),
-    include_str!("ports.scm"),
-    include_str!("syntax.scm"),
+const SOURCES: &[&str] = &[
+    include_str!("scheme/complex.scm"),
+    include_str!("scheme/control.scm"),
+    include_str!("scheme/hash-tables.scm"),
+    include_str!("scheme/iteration.scm"),
+    include_str!("scheme/ports.scm"),
+    include_str!("scheme/syntax.scm"),
 ];
 
 enum Entry {
@@ -43,7 +46,7 @@ static INDEX: LazyLock<FxHashMap<&str, Entry>> = LazyLock::new(|| {
     let primitives =
         primitives::all().map(|primitive| (primitive.name, Entry::Primitive(primitive)));
     let definitions = SOURCES
-        .into_iter()
+        .iter()
         .flat_map(|source| source.split("\n(").skip(1));
     let definitions = definitions.filter_map(|text| {
         let name = text
@@ -55,37 +58,28 @@ static INDEX: LazyLock<FxHashMap<&str, Entry>> = LazyLock::new(|| {
     keywords.chain(primitives).chain(definitions).collect()
 });
 
-thread_local! {
-    static GLOBALS: RefCell<FxHashMap<&'static str, Handle<Global>>> = RefCell::default();
+/// Makes the library known to the expander.
+pub fn install() {
+    builtin::install(builtin::Table {
+        is_public,
+        public_names,
+        load,
+    });
 }
 
-pub fn exports(name: &str) -> bool {
+fn is_public(name: &str) -> bool {
     !name.starts_with('%') && INDEX.contains_key(name)
 }
 
-pub fn exported_names() -> impl Iterator<Item = &'static str> {
-    INDEX.keys().copied().filter(|name| exports(name))
+fn public_names() -> Vec<&'static str> {
+    INDEX
+        .keys()
+        .copied()
+        .filter(|name| is_public(name))
+        .collect()
 }
 
-pub fn is_for_complex_numbers(name: &str) -> bool {
-    matches!(
-        name,
-        "angle" | "imag-part" | "magnitude" | "make-polar" | "make-rectangular" | "real-part"
-    )
-}
-
-/// A variable of the library, for the interpreter's own use.
-pub fn global(name: &'static str) -> Result<Handle<Global>> {
-    if let Some(global) = GLOBALS.with_borrow(|globals| globals.get(name).copied()) {
-        return Ok(global);
-    }
-    let global = without_heap_limit(|| Environment::library()?.variable(Value::symbol(name)?))?;
-    GLOBALS.with_borrow_mut(|globals| globals.insert(name, global));
-    Ok(global)
-}
-
-/// Creates what `name` stands for in the library, if anything.
-pub fn load(symbol: Value, name: &str) -> Result<Option<Binding>> {
+fn load(symbol: Value, name: &str) -> Result<Option<Binding>> {
     let create = |entry: &Entry| match entry {
         Entry::Keyword(keyword) => Ok(Binding::Keyword(keyword)),
         Entry::Primitive(primitive) => {
@@ -120,7 +114,7 @@ fn constant_value(expression: &Expr) -> Result<Value> {
     match expression {
         Expr::Constant(value) => Ok(*value),
         Expr::Global(global, _) => Ok(global.get()),
-        Expr::Lambda(lambda) => Code::procedure(Body::Lambda(lambda.clone())),
+        Expr::Lambda(lambda) => Code::procedure(lambda.to_body()),
         // This is what `case-lambda` becomes.
         Expr::Call(call) if matches!(call.operator, Expr::Constant(_)) => Code::cases(
             &call

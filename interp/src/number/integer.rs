@@ -5,8 +5,8 @@ use num_integer::Integer;
 use num_traits::{Signed, Zero};
 
 use super::{Number, Ratio, abs, division_by_zero, exact, inexact, multiply};
-use crate::error::{Error, Result};
 use crate::value::Value;
+use crate::value::error::{Error, Result};
 
 pub fn to_big(value: Value) -> Result<BigInt> {
     match value.as_number() {

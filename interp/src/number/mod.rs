@@ -16,7 +16,7 @@ use num_traits::{Signed, ToPrimitive};
 
 pub use ratio::Ratio;
 
-use crate::error::{Error, Result};
+use crate::value::error::{Error, Result};
 use crate::value::{Big, Value};
 
 /// The size of the largest integer: about twenty million digits.

@@ -6,8 +6,8 @@ use num_rational::BigRational;
 
 use super::integer::{gcd, quotient, to_big};
 use super::{ONE, add, compare, division_by_zero, multiply, negate};
-use crate::error::Result;
-use crate::value::Value;
+use crate::value::error::Result;
+use crate::value::{Value, object};
 
 /// Two exact integers in lowest terms, of which the second is positive.
 #[derive(Clone, Copy)]
@@ -15,6 +15,8 @@ pub struct Ratio {
     pub numerator: Value,
     pub denominator: Value,
 }
+
+object!(Ratio: Ratio);
 
 impl Ratio {
     /// The value must be an exact number.

@@ -9,8 +9,8 @@ use num_rational::BigRational;
 use num_traits::{One, Signed, ToPrimitive, Zero};
 
 use super::{MAX_BITS, Number, division_by_zero, too_large};
-use crate::error::{Error, Result};
 use crate::value::Value;
+use crate::value::error::{Error, Result};
 
 pub fn round_with(
     value: Value,

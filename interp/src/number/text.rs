@@ -5,8 +5,8 @@ use num_rational::BigRational;
 use num_traits::Zero;
 
 use super::{Number, exact, inexact, multiply, negate, real};
-use crate::error::{Error, Result};
 use crate::value::Value;
+use crate::value::error::{Error, Result};
 
 pub fn format(number: Number, radix: u32) -> String {
     match number {

@@ -7,8 +7,8 @@ use std::os::fd::AsFd;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use super::flush_stdout;
-use crate::error::{Category, Error, Result};
-use crate::vm::check_interrupt;
+use crate::port::check_interrupt;
+use crate::value::error::{Category, Error, Result};
 
 const CHUNK: usize = 8192;
 

@@ -1,6 +1,7 @@
 //! Ports. One that becomes unreachable is flushed and closed by its destructor.
 
 mod input;
+mod interrupt;
 mod output;
 
 use std::cell::{Cell, RefCell};
@@ -8,11 +9,11 @@ use std::fs::File;
 use std::io;
 
 pub use input::Input;
+pub use interrupt::{INTERRUPTED, check_interrupt};
 pub use output::{Output, flush_all, flush_stdout, start_stdout_line};
 
-use crate::error::{Error, Result};
-use crate::library;
-use crate::value::Value;
+use crate::value::error::{Error, Result};
+use crate::value::{Value, object};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Content {
@@ -30,6 +31,8 @@ pub struct Port {
     pub direction: Direction,
     open: Cell<bool>,
 }
+
+object!(Port: Port);
 
 impl Port {
     pub fn input(content: Content, input: Input) -> Result<Value> {
@@ -95,46 +98,4 @@ pub fn open_file(path: &str, open: fn(&str) -> io::Result<File>) -> Result<File>
     opened
         .and_then(refuse_folder)
         .map_err(|error| Error::io(&format!("open {path}"), &error))
-}
-
-/// The ports that a process starts with.
-#[derive(Clone, Copy)]
-pub enum Standard {
-    Input,
-    Output,
-    Error,
-}
-
-thread_local! {
-    static PARAMETERS: [Cell<Option<Value>>; 3] = const { [const { Cell::new(None) }; 3] };
-}
-
-impl Standard {
-    /// The key of the port's parameter: a pair of its first value and no converter.
-    pub fn parameter_key(self) -> Result<Value> {
-        if let Some(key) = PARAMETERS.with(|keys| keys[self as usize].get()) {
-            return Ok(key);
-        }
-        let port = match self {
-            Self::Input => Port::input(Content::Textual, Input::stdin()),
-            Self::Output => Port::output(Content::Textual, Output::Stdout),
-            Self::Error => Port::output(Content::Textual, Output::Stderr),
-        };
-        let key = Value::cons(port?, Value::FALSE)?;
-        PARAMETERS.with(|keys| keys[self as usize].set(Some(key)));
-        Ok(key)
-    }
-
-    /// The value of the parameter.
-    pub fn current(self) -> Result<Value> {
-        let key = self.parameter_key()?;
-        let mut bindings = library::global("%parameters")?
-            .get()
-            .cars()
-            .filter_map(Value::split);
-        match bindings.find(|(bound, _)| *bound == key) {
-            Some((_, port)) => Ok(port),
-            None => Ok(key.pair()?.car.get()),
-        }
-    }
 }

@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::rc::{Rc, Weak};
 
-use crate::error::{Error, Failure, Result};
+use crate::value::error::{Error, Failure, Result};
 
 type SharedFile = RefCell<BufWriter<File>>;
 

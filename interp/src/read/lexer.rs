@@ -2,11 +2,11 @@
 
 use std::rc::Rc;
 
-use crate::error::{Category, Error, Result};
 use crate::number;
 use crate::port::Input;
-use crate::source::{Source, Span};
 use crate::value::Value;
+use crate::value::error::{Category, Error, Result};
+use crate::value::source::{Source, Span};
 
 pub const CHARACTER_NAMES: [(&str, char); 9] = [
     ("alarm", '\x07'),

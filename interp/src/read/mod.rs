@@ -10,10 +10,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 pub use lexer::{CHARACTER_NAMES, ESCAPES, is_delimiter};
 use lexer::{Lexer, Shape, Token};
 
-use crate::error::{Error, Result};
 use crate::port::Input;
-use crate::source::{Source, Span};
-use crate::symbol::Symbol;
+use crate::value::error::{Error, Result};
+use crate::value::source::{Source, Span};
+use crate::value::symbol::Symbol;
 use crate::value::{ListBuilder, Tag, Value};
 
 /// Where the parts of a program's data stand in its source.

@@ -9,14 +9,16 @@ use std::slice;
 
 use num_bigint::{BigInt, Sign};
 
+use super::error::{Error, Result};
 use super::handle::Kind;
-use super::{Tag, Value};
-use crate::error::{Error, Result};
+use super::{Tag, Value, object};
 
 const HEADER_WORDS: usize = 2;
 
 /// Stands for the kind. No handle of it is ever made.
 pub enum Digits {}
+
+object!(Integer: Digits);
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Big {

@@ -4,51 +4,65 @@ use std::ops::Deref;
 
 use besom::Gc;
 
+use super::error::{Error, Result};
 use super::{Tag, Value};
-use crate::error::{Error, Result};
 
-/// A Rust type that can be a Scheme value. No two share a kind: see `objects!`.
+/// A Rust type that can be a Scheme value. Only [`object!`] implements this.
 pub trait Object: 'static {
     const KIND: Kind;
-    /// What an error message calls it.
-    const DESCRIPTION: &'static str;
 }
 
-macro_rules! objects {
-    ($($kind:ident: $type:ty, $description:literal;)*) => {
+/// A kind as a type. If two types were given one kind, their impls of [`Claimed`] would conflict.
+pub struct Claim<const KIND: u8>;
+
+pub trait Claimed {}
+
+/// Makes a type the one that values of a kind hold.
+macro_rules! object {
+    ($kind:ident: $type:ty) => {
+        impl $crate::value::Object for $type {
+            const KIND: $crate::value::Kind = $crate::value::Kind::$kind;
+        }
+
+        impl $crate::value::Claimed for $crate::value::Claim<{ $crate::value::Kind::$kind as u8 }> {}
+    };
+}
+pub(crate) use object;
+
+macro_rules! kinds {
+    ($($kind:ident: $description:literal,)*) => {
         #[derive(Clone, Copy, PartialEq, Eq)]
         #[repr(u8)]
         pub enum Kind { $($kind),* }
 
         impl Kind {
+            /// What an error message calls it.
             pub fn description(self) -> &'static str {
                 match self { $(Self::$kind => $description),* }
             }
         }
-
-        $(impl Object for $type {
-            const KIND: Kind = Kind::$kind;
-            const DESCRIPTION: &'static str = $description;
-        })*
     };
 }
 
-objects! {
-    Float: f64, "a float";
-    Integer: super::big::Digits, "an integer";
-    Ratio: crate::number::Ratio, "a ratio";
-    Symbol: crate::symbol::Symbol, "a symbol";
-    Alias: crate::expand::Alias, "an identifier";
-    Code: crate::procedure::Code, "a body";
-    Global: crate::environment::Global, "a variable";
-    Environment: crate::environment::Environment, "an environment";
-    RecordType: crate::record::RecordType, "a record type";
-    Condition: crate::error::Condition, "an error object";
-    Port: crate::port::Port, "a port";
-    Program: crate::program::Program, "a program";
-    WeakBox: super::WeakValue, "a weak box";
-    Listing: crate::vm::Listing, "a listing";
+kinds! {
+    Float: "a float",
+    Integer: "an integer",
+    Ratio: "a ratio",
+    Symbol: "a symbol",
+    Alias: "an identifier",
+    Renaming: "a renaming",
+    Code: "a body",
+    Global: "a variable",
+    Environment: "an environment",
+    RecordType: "a record type",
+    Condition: "an error object",
+    Port: "a port",
+    Program: "a program",
+    WeakBox: "a weak box",
+    Listing: "a listing",
 }
+
+object!(Float: f64);
 
 #[repr(C, align(16))]
 struct Boxed<T> {
@@ -130,7 +144,7 @@ impl Value {
     #[inline]
     pub fn expect<T: Object>(self) -> Result<Handle<T>> {
         self.downcast()
-            .ok_or_else(|| Error::expected(T::DESCRIPTION, self))
+            .ok_or_else(|| Error::expected(T::KIND.description(), self))
     }
 
     /// # Safety

@@ -14,10 +14,10 @@
 use std::cell::Cell;
 use std::slice;
 
+use super::error::{Error, Result};
+use super::procedure::Code;
+use super::record::field_count;
 use super::{Handle, Tag, Value};
-use crate::error::{Error, Result};
-use crate::procedure::Code;
-use crate::record::field_count;
 
 pub type Slots = &'static [Cell<Value>];
 pub type Text = &'static [Cell<char>];
@@ -323,4 +323,18 @@ impl Value {
         self.as_record()
             .filter(|record| record.record_type() == record_type)
     }
+}
+
+/// The item of a sequence that `index` selects.
+#[inline(always)]
+pub fn element<T>(items: &[T], index: Value) -> Result<&T> {
+    items
+        .get(index.as_offset())
+        .ok_or_else(|| bad_index(index, items.len()))
+}
+
+#[cold]
+#[inline(never)]
+fn bad_index(index: Value, length: usize) -> Error {
+    Error::expected(&format!("an index below the length {length}"), index)
 }

@@ -1,7 +1,7 @@
 //! Building and walking lists. No walk is caught in a cycle.
 
+use super::error::{Error, Result};
 use super::{Pair, Value};
-use crate::error::{Error, Result};
 
 /// Builds a list from front to back.
 pub struct ListBuilder {

@@ -10,21 +10,34 @@
 //! A tagged address points into its object, which is all that the collector asks for. So a value
 //! may be kept anywhere, and nothing in the interpreter registers a root.
 
-#![allow(unsafe_code)]
-
+#[allow(unsafe_code)]
 mod big;
+pub mod error;
+mod global;
+#[allow(unsafe_code)]
 mod handle;
+#[allow(unsafe_code)]
 mod layout;
 mod list;
+pub mod memory;
+pub mod native_stack;
+pub mod procedure;
+pub mod record;
+pub mod source;
+pub mod symbol;
+pub mod units;
+#[allow(unsafe_code)]
 mod weak;
 
 pub use big::Big;
-pub use handle::Handle;
-pub use layout::{Pair, Slots, check_length};
+pub use global::{Global, note_dependent};
+pub(crate) use handle::object;
+pub use handle::{Claim, Claimed, Handle, Kind, Object};
+pub use layout::{Pair, Slots, check_length, element};
 pub use list::ListBuilder;
 pub use weak::WeakValue;
 
-use crate::error::{Error, Result};
+use error::{Error, Result};
 
 /// Equality of two values is `eq?`.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]

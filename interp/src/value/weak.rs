@@ -2,8 +2,8 @@
 
 use besom::{Gc, Weak};
 
-use super::Value;
-use crate::error::Result;
+use super::error::Result;
+use super::{Value, object};
 
 #[derive(Clone, Copy)]
 pub struct WeakValue {
@@ -12,6 +12,8 @@ pub struct WeakValue {
     /// What the value has besides an address: its tag, or all of it.
     rest: u64,
 }
+
+object!(WeakBox: WeakValue);
 
 impl WeakValue {
     pub fn new(value: Value) -> Result<Self> {

@@ -3,9 +3,9 @@
 use std::cmp::Ordering;
 use std::hint::cold_path;
 
-use crate::error::Result;
 use crate::number::{self, integer};
 use crate::value::Value;
+use crate::value::error::Result;
 
 #[inline(always)]
 fn floats(a: Value, b: Value) -> Option<(f64, f64)> {

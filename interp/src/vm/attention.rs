@@ -10,25 +10,16 @@ use std::sync::{Arc, LazyLock};
 
 use signal_hook::consts::SIGINT;
 
-use crate::error::{Failure, Result};
+use crate::port::INTERRUPTED;
 
 pub(super) static STACK_LIMIT: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
-static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+
 static COLLECTED: AtomicBool = AtomicBool::new(false);
 
 /// From now on Ctrl-C stops evaluation instead of the process.
 pub fn catch_interrupts() -> io::Result<()> {
     signal_hook::flag::register(SIGINT, INTERRUPTED.clone())?;
     signal_hook::flag::register_usize(SIGINT, STACK_LIMIT.clone(), 0).map(drop)
-}
-
-/// Fails once for each interrupt.
-pub fn check_interrupt() -> Result<()> {
-    if INTERRUPTED.load(SeqCst) {
-        INTERRUPTED.store(false, SeqCst);
-        return Err(Failure::Interrupted.into());
-    }
-    Ok(())
 }
 
 pub(super) fn watch_collections() {

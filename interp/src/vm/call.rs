@@ -2,14 +2,12 @@
 
 use std::cell::Cell;
 
-use super::instruction::{FIRST_ARGUMENT, PROCEDURE};
-use super::{Machine, Resume, SMALL_FRAME, attention};
-use crate::compile::compile;
-use crate::error::{Error, Result};
-use crate::native_stack::{self, on_clean_stack};
-use crate::primitives::{Action, Control, Primitive};
-use crate::procedure::{Body, Code};
+use super::{Machine, Pc, Resume, SMALL_FRAME, attention, prepare};
+use crate::compile::instruction::{FIRST_ARGUMENT, PROCEDURE};
 use crate::value::Value;
+use crate::value::error::{Error, Result};
+use crate::value::native_stack::{self, on_clean_stack};
+use crate::value::procedure::{Action, Body, Code, Control, Primitive};
 
 /// Views registers as arguments.
 #[inline(always)]
@@ -33,13 +31,9 @@ impl Machine {
             }
             let arguments = frozen(&registers[FIRST_ARGUMENT..][..count]);
             let value = match &code.body {
-                Body::Lambda(lambda) => {
-                    return self.enter_lambda(
-                        procedure,
-                        code,
-                        lambda.has_rest.then(|| lambda.arity().min),
-                        count,
-                    );
+                Body::Lambda { arity, .. } => {
+                    let rest = (arity.min < arity.max).then_some(arity.min);
+                    return self.enter_lambda(procedure, code, rest, count);
                 }
                 Body::Cases { .. } => {
                     let mut clauses = procedure.captures().iter().map(Cell::get);
@@ -103,9 +97,9 @@ impl Machine {
         count: usize,
     ) -> Result<Resume> {
         let mut live = FIRST_ARGUMENT + count;
-        let pc = match code.entry.get() {
+        let pc = match Pc::entry(code) {
             Some(pc) => pc,
-            None => on_clean_stack(|| compile(procedure))?,
+            None => on_clean_stack(|| prepare(procedure))?,
         };
         let size = code.frame_size.get();
         if size > SMALL_FRAME {

@@ -9,15 +9,15 @@ use std::hint::cold_path;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::instruction::{CAPTURED, FIRST_ARGUMENT, Instruction, Op, PROCEDURE};
 use super::{Machine, Pc, Resume, Stop, arithmetic, attention};
-use crate::environment::Global;
+use crate::compile::instruction::{CAPTURED, FIRST_ARGUMENT, Instruction, Op, PROCEDURE};
 use crate::equal::eqv;
-use crate::error::{Error, Result};
-use crate::primitives::{Action, Primitive, element};
-use crate::record::wrong_type;
-use crate::symbol::Symbol;
-use crate::value::{Slots, Value};
+use crate::value::Global;
+use crate::value::error::{Error, Result};
+use crate::value::procedure::{Action, Primitive};
+use crate::value::record::wrong_type;
+use crate::value::symbol::Symbol;
+use crate::value::{Slots, Value, element};
 
 /// The registers of the running procedure.
 #[derive(Clone, Copy)]
@@ -247,7 +247,7 @@ impl Machine {
                         && code.direct_arguments.get() == this.b()
                     {
                         // SAFETY: code takes direct calls only while it has an entry.
-                        pc = unsafe { code.entry.get().unwrap_unchecked() };
+                        pc = unsafe { Pc::from_slot(code.entry.get()) };
                         poll!(FIRST_ARGUMENT + this.b())
                     }
                     cold_path();

@@ -5,25 +5,26 @@
 mod arithmetic;
 mod attention;
 mod call;
+mod code;
 mod dispatch;
-pub mod instruction;
-mod listing;
 mod stack;
 mod trace;
 
 use std::sync::atomic::Ordering::SeqCst;
 
-pub use attention::{catch_interrupts, check_interrupt};
-pub use listing::{Listing, Pc, Site};
-pub use stack::SMALL_FRAME;
+pub use attention::catch_interrupts;
+pub use code::{Pc, prepare};
+
 pub use trace::{Trace, TraceLine};
 
-use crate::error::{Condition, Error, Failure, Problem, Result};
-use crate::heap_limit::Allowance;
+use crate::compile::instruction::{FIRST_ARGUMENT, PROCEDURE};
+use crate::expand::builtin;
+use crate::port::check_interrupt;
 use crate::value::Value;
-use crate::{library, native_stack};
-use instruction::{FIRST_ARGUMENT, PROCEDURE};
-use stack::Stack;
+use crate::value::error::{Condition, Error, Failure, Problem, Result};
+use crate::value::memory::Allowance;
+use crate::value::native_stack;
+use stack::{SMALL_FRAME, Stack};
 
 pub struct Machine {
     stack: Stack,
@@ -84,7 +85,7 @@ impl Machine {
                 Stop::Limit(resume) => Ok(resume),
                 Stop::Failed(error, pc) => {
                     let exception = self.abandon(error, pc)?;
-                    library::global("%handle")
+                    builtin::global("%handle")
                         .and_then(|handle| self.start(handle.get(), &[exception]))
                 }
             };
@@ -98,7 +99,7 @@ impl Machine {
     /// Leaves the extent of every handler, `parameterize` and `dynamic-wind`, as after an error.
     pub fn reset_dynamic_state() -> Result<()> {
         for name in ["%handlers", "%parameters", "%winds"] {
-            library::global(name)?.set(Value::NIL);
+            builtin::global(name)?.set(Value::NIL);
         }
         Ok(())
     }
@@ -152,7 +153,7 @@ impl Machine {
             self.trace = trace;
         }
         self.stack.reset(Value::NIL);
-        let handlers = library::global("%handlers")?;
+        let handlers = builtin::global("%handlers")?;
         if handlers.get() == Value::NIL {
             return Err(error);
         }

@@ -7,9 +7,9 @@
 
 use std::cell::Cell;
 
-use super::instruction::FIRST_ARGUMENT;
-use super::listing::Pc;
-use crate::error::{Error, Result};
+use super::Pc;
+use crate::compile::instruction::FIRST_ARGUMENT;
+use crate::value::error::{Error, Result};
 use crate::value::{Slots, Value};
 
 const BUFFER_SLOTS: usize = 8192;

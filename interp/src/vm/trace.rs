@@ -2,8 +2,8 @@
 
 use std::rc::Rc;
 
-use super::listing::Pc;
-use crate::source::Span;
+use super::Pc;
+use crate::value::source::Span;
 
 /// How many of the newest frames are looked at.
 const FRAMES: usize = 1000;

@@ -141,7 +141,7 @@ fn what_is_left_out_says_so() {
         "(sqrt -1)",
         "(expt -8 0.5)",
         "(make-polar 1 2)",
-        "(import (scheme complex))",
+        "(make-rectangular 1 2)",
     ] {
         eval(program).assert_fails(1, &["complex numbers are not supported"]);
     }

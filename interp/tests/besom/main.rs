@@ -5,6 +5,7 @@ mod compiler;
 mod conformance;
 mod errors;
 mod examples;
+mod layers;
 mod limits;
 mod memory;
 mod properties;

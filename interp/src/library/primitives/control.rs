@@ -3,14 +3,14 @@
 use std::path::Path;
 
 use super::{Control, Primitive, chain, control, fixed, natural, ok, variadic};
-use crate::environment::Environment;
 use crate::equal::{equal, eqv, feed_equal, feed_eqv, hash_with};
-use crate::error::{Category, Condition, Details, Error, Failure, Result};
+use crate::expand::environment::Environment;
 use crate::expand::import;
+use crate::expand::program::{Program, eval_thunk};
 use crate::print::{Style, brief};
-use crate::procedure::{Arity, Code};
-use crate::program::{Program, eval_thunk};
-use crate::source::Source;
+use crate::value::error::{Category, Condition, Details, Error, Failure, Result};
+use crate::value::procedure::{Arity, Code};
+use crate::value::source::Source;
 use crate::value::{Tag, Value};
 
 pub static TABLE: &[Primitive] = &[

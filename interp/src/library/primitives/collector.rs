@@ -1,10 +1,10 @@
 //! What a program sees of the collector.
 
 use super::{Control, Primitive, control, fixed, ok};
-use crate::error::Result;
-use crate::procedure::Arity;
+use crate::library::why_alive::explain;
+use crate::value::error::Result;
+use crate::value::procedure::Arity;
 use crate::value::{Value, WeakValue};
-use crate::why_alive::explain;
 
 pub static TABLE: &[Primitive] = &[
     control("gc", Arity::exactly(0), Control::Collect),

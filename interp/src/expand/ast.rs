@@ -7,11 +7,11 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashSet;
 
-use crate::environment::Global;
-use crate::error::Result;
-use crate::library;
-use crate::procedure::Arity;
-use crate::source::Span;
+use super::builtin;
+use crate::value::Global;
+use crate::value::error::Result;
+use crate::value::procedure::{Arity, Body, Code};
+use crate::value::source::Span;
 use crate::value::{Handle, Value};
 
 pub type Var = Rc<Variable>;
@@ -125,8 +125,25 @@ impl Lambda {
         })
     }
 
-    #[inline]
-    pub fn arity(&self) -> Arity {
+    /// The body of the procedures that this expression makes.
+    pub fn to_body(self: &Rc<Self>) -> Body {
+        Body::Lambda {
+            name: self.name.clone(),
+            arity: self.arity(),
+            capture_count: self.captures().len(),
+            tree: self.clone(),
+        }
+    }
+
+    /// The expression that made `code`, if one did.
+    pub fn of(code: &Code) -> Option<&Self> {
+        match &code.body {
+            Body::Lambda { tree, .. } => tree.downcast_ref(),
+            _ => None,
+        }
+    }
+
+    fn arity(&self) -> Arity {
         match self.has_rest {
             true => Arity::at_least(self.parameters.len() - 1),
             false => Arity::exactly(self.parameters.len()),
@@ -177,7 +194,7 @@ impl Expr {
         span: Option<Span>,
     ) -> Result<Self> {
         Ok(Self::call(
-            Self::Constant(library::global(name)?.get()),
+            Self::Constant(builtin::global(name)?.get()),
             operands,
             span,
         ))

@@ -6,9 +6,9 @@ use std::time::{Instant, SystemTime};
 use std::{env, fs};
 
 use super::{Primitive, fixed, ok, optional};
-use crate::error::{Error, Failure};
 use crate::expand::FEATURES;
 use crate::value::Value;
+use crate::value::error::{Error, Failure};
 
 static COMMAND_LINE: OnceLock<Vec<String>> = OnceLock::new();
 static FIRST_JIFFY: LazyLock<Instant> = LazyLock::new(Instant::now);

@@ -5,96 +5,10 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use crate::error::{Category, Error, Result};
-use crate::expand::Binding;
-use crate::value::{Handle, Value, WeakValue};
-use crate::{compile, library};
-
-/// A top-level variable.
-pub struct Global {
-    pub name: Value,
-    value: Cell<Value>,
-
-    stability: Cell<Stability>,
-}
-
-/// A whole word, so that no padding can hold part of a stale pointer.
-#[derive(Clone, Copy, PartialEq, Eq)]
-#[repr(usize)]
-enum Stability {
-    /// No definition of it has been expanded, and it has no value.
-    Undeclared,
-    /// Nothing that has been expanded so far would change its first value.
-    Constant,
-    /// Constant, and compiled code relies on that.
-    Inlined,
-    Variable,
-}
-
-impl Global {
-    pub fn new(name: Value, value: Value) -> Result<Handle<Self>> {
-        let stability = if value == Value::UNBOUND {
-            Stability::Undeclared
-        } else {
-            Stability::Constant
-        };
-        Handle::new(Self {
-            name,
-            value: value.into(),
-            stability: stability.into(),
-        })
-    }
-
-    /// [`Value::UNBOUND`] until the variable is defined.
-    #[inline(always)]
-    pub fn get(&self) -> Value {
-        self.value.get()
-    }
-
-    /// The expander has called [`Global::expect_change`] for any code that gets here.
-    #[inline(always)]
-    pub fn set(&self, value: Value) {
-        self.value.set(value);
-    }
-
-    pub fn define(&self, value: Value) {
-        if self.get() != Value::UNBOUND {
-            self.expect_change();
-        }
-        self.set(value);
-    }
-
-    pub fn expect_definition(&self) {
-        match self.stability.get() {
-            Stability::Undeclared => self.stability.set(Stability::Constant),
-            _ => self.expect_change(),
-        }
-    }
-
-    pub fn expect_change(&self) {
-        if self.stability.replace(Stability::Variable) == Stability::Inlined {
-            compile::discard_inlined_code();
-        }
-    }
-
-    /// The value, if nothing is known to change it.
-    pub fn constant(&self) -> Option<Value> {
-        (self.stability.get() != Stability::Variable).then(|| self.get())
-    }
-
-    pub fn note_inlined(&self) {
-        self.stability.set(Stability::Inlined);
-    }
-
-    #[cold]
-    pub fn unbound_error(&self) -> Error {
-        let name = self.name.symbol_name().unwrap_or_default();
-        if library::is_for_complex_numbers(&name) {
-            return Error::unsupported_complex().within(&name);
-        }
-        Error::about("unbound variable:", self.name).category(Category::Unbound)
-    }
-}
+use super::Binding;
+use super::builtin;
+use crate::value::error::Result;
+use crate::value::{Global, Handle, Value, WeakValue, object};
 
 /// Each environment sees the whole library, through variables of its own: redefining a name
 /// disturbs nobody else.
@@ -107,6 +21,8 @@ pub struct Environment {
     prefixes: RefCell<Vec<Rc<str>>>,
     is_library: bool,
 }
+
+object!(Environment: Environment);
 
 thread_local! {
     static INTERACTION: Cell<Option<Handle<Environment>>> = const { Cell::new(None) };
@@ -150,7 +66,7 @@ impl Environment {
         }
         let name = symbol.expect_symbol()?;
         let known = match self.is_library {
-            true => library::load(symbol, &name)?,
+            true => (builtin::table().load)(symbol, &name)?,
             false => self.import(symbol, &name)?,
         };
         let Some(binding) = known else {
@@ -181,7 +97,10 @@ impl Environment {
         let unprefixed = prefixes
             .iter()
             .filter_map(|prefix| name.strip_prefix(&**prefix));
-        let Some(exported) = unprefixed.chain([name]).find(|name| library::exports(name)) else {
+        let Some(exported) = unprefixed
+            .chain([name])
+            .find(|name| (builtin::table().is_public)(name))
+        else {
             return Ok(None);
         };
         Self::library()?
@@ -223,7 +142,11 @@ impl Environment {
                 _ => symbol.symbol_name().filter(|name| !name.starts_with('%')),
             });
         let mut names: Vec<_> = own.map(|name| name.to_string()).collect();
-        names.extend(library::exported_names().map(str::to_owned));
+        names.extend(
+            (builtin::table().public_names)()
+                .into_iter()
+                .map(str::to_owned),
+        );
         names.sort_unstable();
         names.dedup();
         names

@@ -4,12 +4,12 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use super::{Primitive, fixed, ok};
-use crate::error::{Error, Result};
-use crate::expand::base_symbol;
-use crate::procedure::{Body, Code};
-use crate::record::{RecordProcedure, RecordType, Role, wrong_type};
+use crate::compile::instruction::CAPTURED;
 use crate::value::Value;
-use crate::vm::instruction::CAPTURED;
+use crate::value::error::{Error, Result};
+use crate::value::procedure::{Body, Code};
+use crate::value::record::{RecordProcedure, RecordType, Role, wrong_type};
+use crate::value::symbol::base_symbol;
 
 pub static TABLE: &[Primitive] = &[
     fixed("%record-type", 2, record_type),

@@ -3,9 +3,10 @@
 use std::cell::Cell;
 use std::fs::File;
 
+use super::parameters::Standard;
 use super::{Primitive, fixed, ok};
-use crate::error::{Error, Result};
-use crate::port::{Content, Direction, Input, Output, Port, Standard, open_file};
+use crate::port::{Content, Direction, Input, Output, Port, open_file};
+use crate::value::error::{Error, Result};
 use crate::value::{Handle, Value};
 
 pub static TABLE: &[Primitive] = &[

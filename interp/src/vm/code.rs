@@ -5,29 +5,13 @@
 //! ```
 
 use std::ptr::NonNull;
-use std::rc::Rc;
 
-use super::instruction::{Instruction, Op};
-use crate::error::{Error, Result};
-use crate::source::Span;
+use super::stack::SMALL_FRAME;
+use crate::compile::instruction::{Instruction, Op};
+use crate::compile::{Listing, Site, compile};
+use crate::value::error::{Error, Result};
+use crate::value::procedure::Code;
 use crate::value::{Handle, Value};
-
-/// What is known about a procedure's code besides its instructions.
-pub struct Listing {
-    pub name: Option<Rc<str>>,
-    pub frame_size: usize,
-    /// In order of index.
-    pub sites: Vec<Site>,
-}
-
-/// An instruction that can fail or that calls.
-#[derive(Clone)]
-pub struct Site {
-    pub index: usize,
-    pub span: Option<Span>,
-    /// The procedure whose work the instruction does.
-    pub inlined: Option<Rc<str>>,
-}
 
 /// The address of an instruction.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -39,9 +23,34 @@ static UNDERFLOW: [Instruction; 2] = [
     Instruction::new(Op::Underflow, 0, 0, 0),
 ];
 
+/// Gives a procedure that was written as a lambda expression its entry.
+#[cold]
+pub fn prepare(procedure: Value) -> Result<Pc> {
+    let code = procedure
+        .code_handle()
+        .ok_or_else(|| Error::expected("a procedure", procedure))?;
+    let (instructions, listing) = compile(code)?;
+    let (frame_size, arity) = (listing.frame_size, code.arity());
+    let entry = Pc::install(&instructions, listing)?;
+    code.entry.set(entry.to_slot());
+    code.frame_size.set(frame_size);
+    if arity.min == arity.max && frame_size <= SMALL_FRAME {
+        code.direct_arguments.set(arity.min);
+    }
+    Ok(entry)
+}
+
 impl Pc {
-    /// Copies code into the heap. The dispatch loop trusts it, so only the compiler calls this.
-    pub fn install(instructions: &[Instruction], listing: Listing) -> Result<Self> {
+    /// The first instruction of `code`, if it has been compiled.
+    #[inline(always)]
+    pub(super) fn entry(code: &Code) -> Option<Self> {
+        let slot = code.entry.get();
+        // SAFETY: only `prepare` gives code an entry.
+        (slot != Code::NO_ENTRY).then(|| unsafe { Self::from_slot(slot) })
+    }
+
+    /// Copies code into the heap. The dispatch loop trusts it, so it must come from the compiler.
+    fn install(instructions: &[Instruction], listing: Listing) -> Result<Self> {
         let listing = Value::object(listing)?;
         let memory = besom::gc_alloc(size_of::<Instruction>() + size_of_val(instructions));
         let header = NonNull::new(memory)

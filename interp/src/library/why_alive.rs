@@ -7,11 +7,11 @@ use std::fmt;
 
 use rustc_hash::FxHashMap;
 
-use crate::environment::Environment;
-use crate::error::{Condition, Result};
+use crate::expand::ast::Lambda;
+use crate::expand::environment::Environment;
 use crate::print::{Style, brief};
-use crate::procedure::Body;
-use crate::record::{RecordType, type_name};
+use crate::value::error::{Condition, Result};
+use crate::value::record::{RecordType, type_name};
 use crate::value::{Value, WeakValue};
 
 /// Of a longer path, this many lines are shown at each end.
@@ -125,7 +125,7 @@ fn visit_parts(value: Value, visit: &mut dyn FnMut(Step, Value)) {
         }
     } else if let Some(code) = value.as_code() {
         for (index, slot) in value.captures().iter().enumerate() {
-            let Body::Lambda(lambda) = &code.body else {
+            let Some(lambda) = Lambda::of(code) else {
                 visit(Step::Clause, slot.get());
                 continue;
             };

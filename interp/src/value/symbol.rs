@@ -5,12 +5,14 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use crate::error::Result;
-use crate::value::{Value, WeakValue};
+use super::error::Result;
+use super::{Value, WeakValue, object};
 
 pub struct Symbol {
     name: Rc<str>,
 }
+
+object!(Symbol: Symbol);
 
 thread_local! {
     static TABLE: RefCell<FxHashMap<Rc<str>, WeakValue>> = RefCell::default();
@@ -57,4 +59,25 @@ impl Value {
         self.downcast::<Symbol>()
             .is_some_and(|symbol| *symbol.name == *name)
     }
+}
+
+/// What a macro makes of an identifier in its template.
+pub struct Alias {
+    pub original: Value,
+    /// The expander's record of that use of the macro.
+    pub renaming: Value,
+}
+
+object!(Alias: Alias);
+
+pub fn is_identifier(value: Value) -> bool {
+    value.is::<Symbol>() || value.is::<Alias>()
+}
+
+/// The symbol that an alias was made from. Any other value is returned as it is.
+pub fn base_symbol(mut value: Value) -> Value {
+    while let Some(alias) = value.downcast::<Alias>() {
+        value = alias.original;
+    }
+    value
 }

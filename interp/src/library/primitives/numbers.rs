@@ -5,9 +5,9 @@ use std::cmp::Ordering;
 use num_rational::BigRational;
 
 use super::{Primitive, fixed, ok, optional, variadic};
-use crate::error::{Error, Result};
 use crate::number::{self, Number, ONE, integer, real, text};
 use crate::value::Value;
+use crate::value::error::{Error, Result};
 
 pub static TABLE: &[Primitive] = &[
     fixed("number?", 1, |a| is(a[0], |_| true)),

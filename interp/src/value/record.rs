@@ -5,14 +5,16 @@
 
 use std::rc::Rc;
 
-use crate::error::{Error, Result};
-use crate::value::Value;
+use super::error::{Error, Result};
+use super::{Value, object};
 
 pub struct RecordType {
     pub name: Rc<str>,
     /// Identifiers, so that fields which a macro introduced stay apart.
     pub fields: Vec<Value>,
 }
+
+object!(RecordType: RecordType);
 
 pub fn field_count(record_type: Value) -> usize {
     record_type

@@ -4,8 +4,8 @@ use caseless::Caseless;
 use unicode_properties::{GeneralCategory, UnicodeGeneralCategory};
 
 use super::{Primitive, chain, fixed, ok, variadic};
-use crate::error::{Error, Result};
 use crate::value::Value;
+use crate::value::error::{Error, Result};
 
 pub static TABLE: &[Primitive] = &[
     fixed("char?", 1, |a| ok(a[0].is_char())),

@@ -7,6 +7,7 @@ mod input;
 mod lists;
 mod numbers;
 mod output;
+mod parameters;
 mod ports;
 mod records;
 mod sequences;
@@ -17,37 +18,9 @@ use std::ops::{Range, RangeInclusive};
 
 pub use system::set_command_line;
 
-use crate::error::{Error, Result};
-use crate::procedure::Arity;
 use crate::value::Value;
-
-pub struct Primitive {
-    pub name: &'static str,
-    pub arity: Arity,
-    pub action: Action,
-    /// Whether it may be run again after it has run out of memory.
-    pub is_repeatable: bool,
-}
-
-/// It gets as many arguments as its arity says.
-type Compute = fn(&[Value]) -> Result<Value>;
-
-#[derive(Clone, Copy)]
-pub enum Action {
-    Compute(Compute),
-    Control(Control),
-}
-
-/// What only the machine can do, since it involves the stack.
-#[derive(Clone, Copy)]
-pub enum Control {
-    Apply,
-    /// Calls its argument with the stack.
-    Capture,
-    /// Returns its second argument to the stack that is its first.
-    Reinstate,
-    Collect,
-}
+use crate::value::error::{Error, Result};
+use crate::value::procedure::{Action, Arity, Compute, Control, Primitive};
 
 pub fn all() -> impl Iterator<Item = &'static Primitive> {
     let tables = [
@@ -133,19 +106,6 @@ fn natural(value: Value) -> Result<usize> {
 
 fn byte(value: Value) -> Result<u8> {
     u8::try_from(value.as_offset()).map_err(|_| Error::expected("an integer from 0 to 255", value))
-}
-
-#[inline(always)]
-pub fn element<T>(items: &[T], index: Value) -> Result<&T> {
-    items
-        .get(index.as_offset())
-        .ok_or_else(|| bad_index(index, items.len()))
-}
-
-#[cold]
-#[inline(never)]
-fn bad_index(index: Value, length: usize) -> Error {
-    Error::expected(&format!("an index below the length {length}"), index)
 }
 
 /// The part of a sequence that the optional `start` and `end` in `bounds` select.

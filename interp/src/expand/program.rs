@@ -3,22 +3,24 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use crate::ast::{Expr, Lambda, Variable};
-use crate::environment::Environment;
-use crate::error::Result;
-use crate::expand::{Expander, Form, Scope};
-use crate::native_stack::on_clean_stack;
+use super::ast::{Expr, Lambda, Variable};
+use super::environment::Environment;
+use super::{Expander, Form, Scope};
 use crate::port::Input;
-use crate::procedure::{Body, Code};
 use crate::read::{Spans, read_source};
-use crate::source::Source;
-use crate::value::{Handle, Value};
+use crate::value::error::Result;
+use crate::value::native_stack::on_clean_stack;
+use crate::value::procedure::Code;
+use crate::value::source::Source;
+use crate::value::{Handle, Value, object};
 
 /// A source that is being read, form by form.
 pub struct Program {
     source: Rc<Source>,
     input: RefCell<Input>,
 }
+
+object!(Program: Program);
 
 impl Program {
     pub fn new(source: Source, fold_case: bool) -> Self {
@@ -59,12 +61,7 @@ pub fn eval_thunk(datum: Value, environment: Handle<Environment>) -> Result<Valu
 }
 
 fn thunk(body: Expr) -> Result<Value> {
-    Code::procedure(Body::Lambda(Lambda::new(
-        Some(TOP_LEVEL.into()),
-        Vec::new(),
-        false,
-        body,
-    )))
+    Code::procedure(Lambda::new(Some(TOP_LEVEL.into()), Vec::new(), false, body).to_body())
 }
 
 /// What a backtrace calls the code outside any procedure.

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
-use crate::error::{Category, Error, Result};
+use super::error::{Category, Error, Result};
 
 pub struct Source {
     pub name: String,

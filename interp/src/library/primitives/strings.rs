@@ -3,9 +3,9 @@
 use std::cell::Cell;
 
 use super::{Primitive, chain, fixed, ok, optional, part, variadic};
-use crate::error::{Error, Result};
-use crate::symbol::Symbol;
 use crate::value::Value;
+use crate::value::error::{Error, Result};
+use crate::value::symbol::Symbol;
 
 pub static TABLE: &[Primitive] = &[
     variadic("string=?", 1, |a| chain(a, Value::string, PartialEq::eq)),

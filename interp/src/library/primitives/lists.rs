@@ -2,7 +2,7 @@
 
 use super::{Primitive, fixed, natural, ok, optional, variadic};
 use crate::equal::{equal, eqv};
-use crate::error::{Error, Result};
+use crate::value::error::{Error, Result};
 use crate::value::{ListBuilder, Pair, Tag, Value, check_length};
 
 macro_rules! accessors {

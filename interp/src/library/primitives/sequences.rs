@@ -2,9 +2,9 @@
 
 use std::cell::Cell;
 
-use super::{Primitive, byte, element, fixed, natural, ok, optional, part, range, variadic};
-use crate::error::{Error, Result};
-use crate::value::{Tag, Value};
+use super::{Primitive, byte, fixed, natural, ok, optional, part, range, variadic};
+use crate::value::error::{Error, Result};
+use crate::value::{Tag, Value, element};
 
 pub static TABLE: &[Primitive] = &[
     fixed("vector?", 1, |a| ok(a[0].has(Tag::Vector))),

@@ -2,8 +2,8 @@
 
 use std::io;
 
-use crate::source::Span;
-use crate::value::Value;
+use super::source::Span;
+use super::{Value, object};
 
 pub type Result<T> = std::result::Result<T, Error>;
 
@@ -53,6 +53,8 @@ pub struct Condition {
     pub details: Details,
 }
 
+object!(Condition: Condition);
+
 impl Problem {
     pub fn to_condition(&self) -> Result<Value> {
         Value::object(Condition {
@@ -66,7 +68,7 @@ impl Problem {
         let message = match besom::heap_limit() {
             Some(limit) => format!(
                 "out of memory: the program's data does not fit in the heap limit of {}",
-                crate::units::bytes(limit as u64)
+                crate::value::units::bytes(limit as u64)
             ),
             None => "out of memory: the system has no more to give".to_owned(),
         };

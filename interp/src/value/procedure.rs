@@ -1,28 +1,34 @@
 //! What is behind a procedure. Each is a closure, whose first word is its [`Code`].
 
+use std::any::Any;
 use std::cell::Cell;
 use std::fmt;
 use std::rc::Rc;
 
-use crate::ast::Lambda;
-use crate::error::{Error, Result};
-use crate::primitives::Primitive;
-use crate::record::RecordProcedure;
-use crate::value::{Handle, Value};
-use crate::vm::Pc;
+use super::error::{Error, Result};
+use super::record::RecordProcedure;
+use super::{Handle, Value, object};
 
 pub struct Code {
     /// The number of arguments with which a call may jump straight to `entry`, or else
     /// [`Code::INDIRECT`].
     pub direct_arguments: Cell<usize>,
-    /// Absent until a lambda is first called.
-    pub entry: Cell<Option<Pc>>,
+    /// The address of the first instruction, or [`Code::NO_ENTRY`] until a lambda is first called.
+    pub entry: Cell<Value>,
     pub frame_size: Cell<usize>,
     pub body: Body,
 }
 
+object!(Code: Code);
+
 pub enum Body {
-    Lambda(Rc<Lambda>),
+    Lambda {
+        name: Option<Rc<str>>,
+        arity: Arity,
+        capture_count: usize,
+        /// What the expander has left for the compiler.
+        tree: Rc<dyn Any>,
+    },
     /// A `case-lambda`, which captures one procedure for each clause.
     Cases {
         name: Option<Rc<str>>,
@@ -32,13 +38,42 @@ pub enum Body {
     Record(RecordProcedure),
 }
 
+pub struct Primitive {
+    pub name: &'static str,
+    pub arity: Arity,
+    pub action: Action,
+    /// Whether it may be run again after it has run out of memory.
+    pub is_repeatable: bool,
+}
+
+/// It gets as many arguments as its arity says.
+pub type Compute = fn(&[Value]) -> Result<Value>;
+
+#[derive(Clone, Copy)]
+pub enum Action {
+    Compute(Compute),
+    Control(Control),
+}
+
+/// What only the machine can do, since it involves the stack.
+#[derive(Clone, Copy)]
+pub enum Control {
+    Apply,
+    /// Calls its argument with the stack.
+    Capture,
+    /// Returns its second argument to the stack that is its first.
+    Reinstate,
+    Collect,
+}
+
 impl Code {
     pub const INDIRECT: usize = usize::MAX;
+    pub const NO_ENTRY: Value = Value::ZERO;
 
     pub fn new(body: Body) -> Result<Handle<Self>> {
         Handle::new(Self {
             direct_arguments: Self::INDIRECT.into(),
-            entry: None.into(),
+            entry: Self::NO_ENTRY.into(),
             frame_size: 0.into(),
             body,
         })
@@ -68,8 +103,7 @@ impl Code {
 
     pub fn name(&self) -> Option<&str> {
         match &self.body {
-            Body::Lambda(lambda) => lambda.name.as_deref(),
-            Body::Cases { name, .. } => name.as_deref(),
+            Body::Lambda { name, .. } | Body::Cases { name, .. } => name.as_deref(),
             Body::Primitive(primitive) => Some(primitive.name),
             Body::Record(procedure) => Some(&procedure.name),
         }
@@ -78,7 +112,7 @@ impl Code {
     #[inline]
     pub fn capture_count(&self) -> usize {
         match &self.body {
-            Body::Lambda(lambda) => lambda.captures().len(),
+            Body::Lambda { capture_count, .. } => *capture_count,
             Body::Cases { count, .. } => *count,
             Body::Primitive(_) | Body::Record(_) => 0,
         }
@@ -88,7 +122,7 @@ impl Code {
     #[inline]
     pub fn arity(&self) -> Arity {
         match &self.body {
-            Body::Lambda(lambda) => lambda.arity(),
+            Body::Lambda { arity, .. } => *arity,
             Body::Cases { .. } => Arity::at_least(0),
             Body::Primitive(primitive) => primitive.arity,
             Body::Record(procedure) => Arity::exactly(procedure.parameter_count()),

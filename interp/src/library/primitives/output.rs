@@ -2,14 +2,15 @@
 
 use std::cell::Cell;
 
+use super::parameters::Standard;
 use super::ports::usable;
 use super::{Primitive, byte, ok, optional, part};
-use crate::error::{Error, Result};
 use crate::port::Content::{self, Binary, Textual};
-use crate::port::{Direction, Output, Standard};
+use crate::port::check_interrupt;
+use crate::port::{Direction, Output};
 use crate::print::{Style, print};
 use crate::value::Value;
-use crate::vm::check_interrupt;
+use crate::value::error::{Error, Result};
 
 pub static TABLE: &[Primitive] = &[
     optional("display", 1..=2, |a| show(a, Style::Display)).with_effects(),

@@ -1,12 +1,13 @@
 //! Reading from ports.
 
+use super::parameters::Standard;
 use super::ports::usable;
 use super::{Primitive, natural, ok, optional, part};
-use crate::error::{Error, Result};
 use crate::port::Content::{self, Binary, Textual};
-use crate::port::{Direction, Input, Standard};
+use crate::port::{Direction, Input};
 use crate::read::read;
 use crate::value::Value;
+use crate::value::error::{Error, Result};
 
 pub static TABLE: &[Primitive] = &[
     optional("read", 0..=1, |a| or_eof(with(a.first(), Textual, read)?)).with_effects(),
