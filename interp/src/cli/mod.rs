@@ -2,6 +2,7 @@
 
 mod editor;
 mod heap_map;
+mod hint;
 mod options;
 mod repl;
 mod report;
@@ -12,6 +13,7 @@ use std::path::Path;
 use std::time::Instant;
 
 use crate::expand::environment::Environment;
+use crate::expand::libraries::search;
 use crate::expand::program::Program;
 use crate::library;
 use crate::port::{self, Output, check_interrupt};
@@ -66,6 +68,7 @@ fn conclude(outcome: Result<()>, trace: &Trace) -> u8 {
 
 fn run(options: &Options, machine: &mut Machine) -> Result<()> {
     library::install();
+    search::set_folders(options.library_folders());
     library::set_command_line(options.command_line());
     if let Some(text) = &options.eval {
         return show(evaluate(

@@ -1,7 +1,8 @@
 //! The command line.
 
+use std::env;
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use besom::Setting;
 use clap::error::ErrorKind;
@@ -9,6 +10,8 @@ use clap::{CommandFactory, Parser};
 
 const AFTER_HELP: &str = "\
 With no program, besom starts a REPL on a terminal, and otherwise runs its standard input.
+Libraries are looked for beside the program, in the working folder, in each -I DIR, and in the
+folders of BESOM_PATH, which has colons between them.
 The collector's options can also be set as BESOM_HEAP_LIMIT, BESOM_PAUSE_TARGET and so on.
 
 Exit code: 0, 1 after an error in the program, 2 for wrong usage, or what is given to (exit).";
@@ -29,6 +32,10 @@ pub struct Options {
     /// Evaluate EXPR and print its value
     #[arg(short, long, value_name = "EXPR", allow_hyphen_values = true)]
     pub eval: Option<OsString>,
+
+    /// Look for libraries in DIR too: (import (a b)) reads DIR/a/b.sld
+    #[arg(short = 'I', value_name = "DIR")]
+    folders: Vec<PathBuf>,
 
     /// The most memory that the heap may use, such as 64M or 1.5GiB
     #[arg(long, value_name = "SIZE", help_heading = COLLECTOR)]
@@ -63,6 +70,20 @@ impl Options {
     /// The program's file as it was given, if there is one.
     pub fn file(&self) -> Option<&OsString> {
         self.words.first().filter(|_| self.eval.is_none())
+    }
+
+    /// Where libraries are looked for, in order.
+    pub fn library_folders(&self) -> Vec<PathBuf> {
+        let beside = self.file().and_then(|file| Path::new(file).parent());
+        let variable = env::var_os("BESOM_PATH").unwrap_or_default();
+        let first = beside
+            .map(Path::to_owned)
+            .into_iter()
+            .chain([PathBuf::new()]);
+        first
+            .chain(self.folders.iter().cloned())
+            .chain(env::split_paths(&variable))
+            .collect()
     }
 
     /// The program's name and its arguments.

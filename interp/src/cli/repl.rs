@@ -5,6 +5,7 @@ use rustyline::error::ReadlineError;
 use super::editor::Editor;
 use super::{report, show};
 use crate::expand::environment::Environment;
+use crate::expand::libraries;
 use crate::expand::program::Program;
 use crate::port::{self, Output, check_interrupt};
 use crate::value::error::{Error, Failure, Result};
@@ -42,6 +43,7 @@ pub fn run(machine: &mut Machine) -> Result<()> {
             }
             report::print(&error, &machine.trace);
             machine.forget_trace();
+            libraries::forget_unfinished();
             Machine::reset_dynamic_state()?;
         }
     }

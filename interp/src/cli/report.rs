@@ -4,7 +4,7 @@ use std::io::{self, IsTerminal, Write};
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 
-use crate::expand::environment::Environment;
+use super::hint;
 use crate::port;
 use crate::print::{Style, brief};
 use crate::value::Value;
@@ -155,25 +155,7 @@ fn sentence(mut text: String, irritants: &[Value], details: &Details) -> (String
     if details.category == Category::Unbound {
         details.help = irritants
             .first()
-            .and_then(|name| suggestion(&name.symbol_name()?));
+            .and_then(|name| hint::for_unbound(&name.symbol_name()?));
     }
     (text, details)
-}
-
-fn suggestion(name: &str) -> Option<String> {
-    let tolerance = (name.chars().count() / 3).min(3);
-    let names = Environment::interaction().ok()?.names();
-    let near = names
-        .iter()
-        .filter(|known| *known != name && known.len().abs_diff(name.len()) <= 8);
-    let distances = near.map(|known| {
-        (
-            strsim::osa_distance(&known.to_lowercase(), &name.to_lowercase()),
-            known,
-        )
-    });
-    let (_, nearest) = distances
-        .filter(|(distance, _)| *distance <= tolerance)
-        .min()?;
-    Some(format!("did you mean {nearest}?"))
 }

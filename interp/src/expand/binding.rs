@@ -13,7 +13,7 @@ use crate::value::source::Span;
 fn bind_new(name: &Form, scope: Scope) -> Result<Var> {
     match scope.own_binding(name.identifier()?) {
         Some(_) => Err(name.error("this name is bound twice:")),
-        None => Ok(scope.bind_variable(name.datum)),
+        None => scope.bind_variable(name.datum),
     }
 }
 
@@ -149,7 +149,7 @@ impl Expander {
 
     fn named_let(&mut self, name: &Form, list: &Form, body: &[Form], this: &Use) -> Result<Expr> {
         let around = this.scope.nested()?;
-        let (label, inner) = (around.bind_variable(name.datum), around.nested()?);
+        let (label, inner) = (around.bind_variable(name.datum)?, around.nested()?);
         let list = self.binding_list(list, this)?;
         let bindings = self.bind_all(&list, this.scope, inner)?;
         let mut body = self.body(body, inner)?;
@@ -184,11 +184,12 @@ impl Expander {
         let [list, body @ ..] = this.operands else {
             return Err(this.malformed());
         };
-        let (mut scope, mut statements) = (this.scope, Vec::new());
+        // One scope serves for all: each value is expanded before the next name is bound.
+        let (scope, mut statements) = (this.scope.nested()?, Vec::new());
         for binding in self.binding_list(list, this)? {
-            let inner = scope.nested()?;
-            statements.push(Statement::Bind(self.bind_all(&[binding], scope, inner)?));
-            scope = inner;
+            let value = self.initial_value(&binding, scope)?;
+            let variable = scope.bind_variable(binding[0].identifier()?)?;
+            statements.push(Statement::Bind(vec![(variable, value)]));
         }
         Ok(Expr::block(statements, self.body(body, scope)?))
     }
@@ -270,7 +271,7 @@ impl Expander {
         for [name, transformer] in self.binding_list(list, this)? {
             let binding =
                 self.transformer(&transformer, if recursive { inner } else { this.scope })?;
-            inner.bind(name.identifier()?, binding);
+            inner.bind(name.identifier()?, binding)?;
         }
         self.body(body, inner)
     }

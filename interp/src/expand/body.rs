@@ -53,13 +53,37 @@ impl Expander {
         self.definitions_and_expressions(forms, scope.nested()?)
     }
 
+    /// Gives an expression for each of the forms. Unlike a program's, they are expanded together,
+    /// so any may use a macro or a name that a later one defines.
+    pub(super) fn library_body(&mut self, forms: &[Form], scope: Scope) -> Result<Vec<Expr>> {
+        let mut scanned = Vec::new();
+        for form in forms {
+            self.expansion = 0;
+            scanned.push((
+                self.scan(std::slice::from_ref(form), scope)?,
+                self.expansion,
+            ));
+        }
+        let expand = |((items, spent), form): (_, &Form)| {
+            self.expansion = spent;
+            self.items(items, scope)
+                .map_err(|error| error.at(form.span.clone()))
+        };
+        scanned.into_iter().zip(forms).map(expand).collect()
+    }
+
     fn definitions_and_expressions(&mut self, forms: &[Form], scope: Scope) -> Result<Expr> {
+        let items = self.scan(forms, scope)?;
+        self.items(items, scope)
+    }
+
+    fn items(&mut self, items: Vec<Item>, scope: Scope) -> Result<Expr> {
         let mut steps = Vec::new();
         for Item {
             target,
             name,
             initializer,
-        } in self.scan(forms, scope)?
+        } in items
         {
             let began = self.clock;
             let value = match initializer {
@@ -159,8 +183,7 @@ impl Expander {
             return Err(this.malformed());
         };
         let binding = self.transformer(transformer, this.scope)?;
-        this.scope.bind(name.identifier()?, binding);
-        Ok(())
+        this.scope.bind(name.identifier()?, binding)
     }
 }
 
@@ -175,7 +198,7 @@ fn target(identifier: Value, scope: Scope) -> Result<Target> {
             variable.assigned.set(true);
             Target::Reassigned(variable)
         }
-        _ => Target::Local(scope.bind_variable(identifier)),
+        _ => Target::Local(scope.bind_variable(identifier)?),
     })
 }
 

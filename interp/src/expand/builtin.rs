@@ -18,6 +18,10 @@ pub struct Table {
     pub public_names: fn() -> Vec<&'static str>,
     /// Creates what a symbol, which has this name, stands for, if anything.
     pub load: fn(Value, &str) -> Result<Option<Binding>>,
+    /// The keywords that the report leaves to programs as names.
+    pub extra_keywords: &'static [&'static str],
+    /// The name of each library, and what it exports, in groups with spaces between the names.
+    pub libraries: &'static [(&'static str, &'static [&'static str])],
 }
 
 static TABLE: OnceLock<Table> = OnceLock::new();
@@ -40,7 +44,7 @@ pub fn global(name: &'static str) -> Result<Handle<Global>> {
     if let Some(global) = GLOBALS.with_borrow(|globals| globals.get(name).copied()) {
         return Ok(global);
     }
-    let global = without_heap_limit(|| Environment::library()?.variable(Value::symbol(name)?))?;
+    let global = without_heap_limit(|| Environment::builtin()?.variable(Value::symbol(name)?))?;
     GLOBALS.with_borrow_mut(|globals| globals.insert(name, global));
     Ok(global)
 }

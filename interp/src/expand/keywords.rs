@@ -115,10 +115,6 @@ pub static KEYWORDS: &[Keyword] = &[
     expression("unquote", "expression", misplaced),
     expression("unquote-splicing", "expression", misplaced),
     expression("syntax-error", "message irritant ...", syntax_error),
-    expression("define-library", "name declaration ...", |_, _| {
-        Err(Error::new("define-library is not supported")
-            .help("put the definitions in a file, and include or load it"))
-    }),
     // Keeps aliases, for `define-record-type` to tell the names of fields apart.
     expression("%quote-syntax", "datum", |_, this| match this.operands {
         [quoted] => Ok(Expr::Constant(quoted.datum)),
@@ -128,14 +124,19 @@ pub static KEYWORDS: &[Keyword] = &[
     splice(
         "cond-expand",
         "(requirement form ...) ... (else form ...)",
-        Expander::cond_expand,
+        Expander::cond_expand_form,
     ),
     splice("include", "\"file\" ...", |expander, this| {
-        expander.include(this, false)
+        expander.include(this.form, this.operands, false)
     }),
     splice("include-ci", "\"file\" ...", |expander, this| {
-        expander.include(this, true)
+        expander.include(this.form, this.operands, true)
     }),
+    splice(
+        "define-library",
+        "(library name) declaration ...",
+        Expander::define_library_form,
+    ),
     splice("import", "(library name) ...", Expander::import_form),
 ];
 

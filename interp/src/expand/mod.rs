@@ -6,8 +6,10 @@ mod body;
 pub mod builtin;
 mod conditional;
 pub mod environment;
-mod import;
+mod include;
 mod keywords;
+pub mod libraries;
+mod lookahead;
 mod pattern;
 pub mod program;
 mod quasiquote;
@@ -19,7 +21,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashSet;
 
-pub use import::{FEATURES, import};
+pub use include::FEATURES;
 pub use keywords::{KEYWORDS, Keyword};
 pub use scope::{Binding, Scope};
 
@@ -91,6 +93,8 @@ pub struct Expander {
     expansion: usize,
     /// Counts the uses of variables, to tell which come before a definition.
     clock: usize,
+    /// The libraries that are being defined, each imported by the one before.
+    importers: Vec<String>,
 }
 
 impl Expander {
@@ -101,6 +105,7 @@ impl Expander {
             depth: 0,
             expansion: 0,
             clock: 0,
+            importers: Vec::new(),
         }
     }
 
@@ -288,7 +293,10 @@ impl Expander {
         match scope.lookup(form.datum)? {
             Binding::Local(variable) => Ok(Expr::Local(self.note_use(variable), form.span.clone())),
             Binding::Global(global) => Ok(Expr::Global(global, form.span.clone())),
-            Binding::Macro(_) | Binding::Keyword(_) => Err(form.error("a keyword is not a value:")),
+            Binding::Macro(_) | Binding::Keyword(_) => match scope.awaited_variable(form.datum)? {
+                Some(global) => Ok(Expr::Global(global, form.span.clone())),
+                None => Err(form.error("a keyword is not a value:")),
+            },
         }
     }
 
@@ -333,7 +341,11 @@ impl Expander {
             return Err(this.malformed());
         };
         let value = Box::new(self.expression(value, this.scope)?);
-        match this.scope.lookup(target.identifier()?)? {
+        let awaited = this.scope.awaited_variable(target.identifier()?)?;
+        match awaited.map_or_else(
+            || this.scope.lookup(target.datum),
+            |global| Ok(Binding::Global(global)),
+        )? {
             Binding::Local(variable) => {
                 variable.assigned.set(true);
                 Ok(Expr::SetLocal(self.note_use(variable), value))

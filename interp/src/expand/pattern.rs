@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::ops::Range;
 
 use super::rules::Vocabulary;
-use super::{Expander, Form, Scope, base_symbol, is_identifier};
+use super::{Expander, Form, Scope, is_identifier};
 use crate::equal::equal;
 use crate::value::Value;
 use crate::value::error::Result;
@@ -65,7 +65,7 @@ impl Expander {
             Pattern::Literal(datum)
         } else if words.is_ellipsis(datum) {
             return Err(form.error("this ellipsis is out of place:"));
-        } else if base_symbol(datum).is_symbol_named("_") {
+        } else if words.is_wildcard(datum) {
             Pattern::Anything
         } else if words.variable(datum).is_some() {
             return Err(form.error("this pattern variable occurs twice:"));

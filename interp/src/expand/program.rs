@@ -23,11 +23,12 @@ pub struct Program {
 object!(Program: Program);
 
 impl Program {
-    pub fn new(source: Source, fold_case: bool) -> Self {
+    pub fn new(source: impl Into<Rc<Source>>, fold_case: bool) -> Self {
+        let source = source.into();
         let mut input = Input::from_bytes(source.text.clone().into_bytes());
         input.fold_case = fold_case;
         Self {
-            source: Rc::new(source),
+            source,
             input: input.into(),
         }
     }
@@ -40,14 +41,15 @@ impl Program {
     /// A thunk that evaluates the next form, if there is one.
     pub fn next_thunk(&self, environment: Handle<Environment>) -> Result<Option<Value>> {
         on_clean_stack(|| {
+            if self.input.borrow().offset() == 0 {
+                environment.begin_source(&self.source);
+            }
             let mut spans = Spans::default();
             let Some(form) = self.read(&mut spans)? else {
                 return Ok(None);
             };
             let value = Expander::new(spans).top_level(&form, Scope::top_level(environment))?;
-            // Out of tail position, the form stays in every backtrace.
-            let result = Variable::temporary();
-            thunk(Expr::bind(&result, value, Expr::local(&result))).map(Some)
+            form_thunk(value).map(Some)
         })
     }
 }
@@ -58,6 +60,13 @@ pub fn eval_thunk(datum: Value, environment: Handle<Environment>) -> Result<Valu
     on_clean_stack(|| {
         thunk(Expander::new(Spans::default()).top_level(&form, Scope::top_level(environment))?)
     })
+}
+
+/// A thunk that evaluates a top-level form of a source.
+pub(super) fn form_thunk(value: Expr) -> Result<Value> {
+    // Out of tail position, the form stays in every backtrace.
+    let result = Variable::temporary();
+    thunk(Expr::bind(&result, value, Expr::local(&result)))
 }
 
 fn thunk(body: Expr) -> Result<Value> {

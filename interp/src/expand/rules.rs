@@ -26,6 +26,8 @@ struct Rule {
 /// What the identifiers in one rule stand for.
 pub(super) struct Vocabulary<'a> {
     ellipsis: Option<Value>,
+    /// Where the macro is being defined.
+    scope: Scope,
     pub literals: &'a [Value],
     /// The pattern variables, each with the number of ellipses that follow it.
     pub variables: Vec<(Value, usize)>,
@@ -33,10 +35,14 @@ pub(super) struct Vocabulary<'a> {
 
 impl Vocabulary<'_> {
     pub fn is_ellipsis(&self, datum: Value) -> bool {
-        let is_standard = || base_symbol(datum).is_symbol_named("...");
+        let is_standard = || self.scope.is_word(datum, "...");
         self.ellipsis
             .map_or_else(is_standard, |custom| custom == datum)
             && !self.literals.contains(&datum)
+    }
+
+    pub fn is_wildcard(&self, datum: Value) -> bool {
+        base_symbol(datum).is_symbol_named("_") || self.scope.is_word(datum, "_")
     }
 
     pub fn variable(&self, identifier: Value) -> Option<usize> {
@@ -74,6 +80,7 @@ impl Expander {
         let rules = rules.iter().map(|rule| {
             let vocabulary = Vocabulary {
                 ellipsis,
+                scope,
                 literals: &literals,
                 variables: Vec::new(),
             };

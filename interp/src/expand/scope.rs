@@ -14,7 +14,7 @@ use super::ast::{Var, Variable};
 use super::environment::Environment;
 use super::rules::Macro;
 use crate::value::error::Result;
-use crate::value::symbol::{Alias, base_symbol};
+use crate::value::symbol::{Alias, base_symbol, is_identifier};
 use crate::value::{Global, Handle, Value, object};
 
 /// What the aliases from one use of a macro have in common.
@@ -54,20 +54,12 @@ pub enum Binding {
     Keyword(&'static Keyword),
 }
 
-impl Binding {
-    /// The same meaning for another environment, in which a variable is a copy.
-    pub fn imported_as(self, name: Value) -> Result<Self> {
-        match self {
-            Self::Global(global) => Global::new(name, global.get()).map(Self::Global),
-            syntax => Ok(syntax),
-        }
-    }
-}
-
 /// Collected, because a macro refers to the scope that binds it.
 pub struct Rib {
     parent: Option<Gc<Rib>>,
     bindings: RefCell<Vec<(Value, Binding)>>,
+    /// Where each identifier was last bound, beyond the first [`Rib::SEARCHED`] bindings.
+    index: RefCell<FxHashMap<Value, usize>>,
 }
 
 #[derive(Clone, Copy)]
@@ -99,6 +91,7 @@ impl Scope {
         let rib = Gc::try_new(Rib {
             parent: self.innermost,
             bindings: RefCell::default(),
+            index: RefCell::default(),
         })?;
         Ok(Self {
             innermost: Some(rib),
@@ -106,14 +99,15 @@ impl Scope {
         })
     }
 
-    pub fn bind(self, identifier: Value, binding: Binding) {
+    pub fn bind(self, identifier: Value, binding: Binding) -> Result<()> {
         match (self.innermost, Renaming::of(identifier)) {
-            (Some(rib), _) => rib.bindings.borrow_mut().push((identifier, binding)),
+            (Some(rib), _) => rib.push(identifier, binding),
             (None, Some((renaming, original))) => {
                 renaming.definitions.borrow_mut().insert(original, binding);
             }
-            (None, None) => self.environment.bind(identifier, binding),
+            (None, None) => self.environment.define(identifier, binding)?,
         }
+        Ok(())
     }
 
     /// The variable that a top-level definition of the identifier sets.
@@ -125,14 +119,14 @@ impl Scope {
             return Ok(global);
         }
         let global = Global::new(base_symbol(identifier), Value::UNBOUND)?;
-        self.bind(identifier, Binding::Global(global));
+        self.bind(identifier, Binding::Global(global))?;
         Ok(global)
     }
 
-    pub fn bind_variable(self, identifier: Value) -> Var {
+    pub fn bind_variable(self, identifier: Value) -> Result<Var> {
         let variable = Variable::new(base_symbol(identifier));
-        self.bind(identifier, Binding::Local(variable.clone()));
-        variable
+        self.bind(identifier, Binding::Local(variable.clone()))?;
+        Ok(variable)
     }
 
     /// The binding that this very scope gives the identifier, if any.
@@ -167,27 +161,68 @@ impl Scope {
         }
     }
 
+    /// The variable to come, if the identifier is a keyword that gives way to one.
+    pub fn awaited_variable(self, identifier: Value) -> Result<Option<Handle<Global>>> {
+        match self.place(identifier) {
+            Place::TopLevel(environment, symbol)
+                if environment.gives_way(&symbol.expect_symbol()?) =>
+            {
+                environment.mention(symbol).map(Some)
+            }
+            _ => Ok(None),
+        }
+    }
+
     /// Whether `identifier` here means what `other` means in `other_scope`.
     pub fn same_meaning(self, identifier: Value, other_scope: Self, other: Value) -> bool {
         match (self.place(identifier), other_scope.place(other)) {
             (Place::Lexical(a, i), Place::Lexical(b, j)) => Gc::ptr_eq(&a, &b) && i == j,
-            (Place::Alias(a, _), Place::Alias(b, _))
-            | (Place::TopLevel(_, a), Place::TopLevel(_, b)) => a == b,
+            (Place::Alias(a, _), Place::Alias(b, _)) => a == b,
+            (Place::TopLevel(here, a), Place::TopLevel(there, b)) => {
+                let ((a, here), (b, there)) = (origin(here, a), origin(there, b));
+                a == b && here.zip(there).is_none_or(|(here, there)| here == there)
+            }
             _ => false,
         }
     }
 
     /// Whether `datum` is a word such as `else`, with its standard meaning.
     pub fn is_word(self, datum: Value, word: &str) -> bool {
-        base_symbol(datum).is_symbol_named(word) && matches!(self.place(datum), Place::TopLevel(..))
+        is_identifier(datum)
+            && matches!(self.place(datum), Place::TopLevel(environment, symbol)
+                if symbol.symbol_name().is_some_and(|name| *environment.original_name(name) == *word))
+    }
+}
+
+/// The name that a top-level symbol had at first, and the program or library that defined it, if
+/// one did. A name that neither defines matches by its spelling alone.
+fn origin(
+    environment: Handle<Environment>,
+    symbol: Value,
+) -> (Rc<str>, Option<Handle<Environment>>) {
+    let name = symbol.symbol_name().unwrap_or_default();
+    match Environment::origin(environment, &name) {
+        Some(export) if export.is_builtin() => (export.name, None),
+        Some(export) => (export.name, Some(export.environment)),
+        None => (name, None),
     }
 }
 
 impl Rib {
+    const SEARCHED: usize = 16;
+
+    fn push(&self, identifier: Value, binding: Binding) {
+        let mut bindings = self.bindings.borrow_mut();
+        if bindings.len() >= Self::SEARCHED {
+            self.index.borrow_mut().insert(identifier, bindings.len());
+        }
+        bindings.push((identifier, binding));
+    }
+
     fn position(&self, identifier: Value) -> Option<usize> {
-        self.bindings
-            .borrow()
-            .iter()
-            .rposition(|(bound, _)| *bound == identifier)
+        let bindings = self.bindings.borrow();
+        let mut first = bindings.iter().take(Self::SEARCHED);
+        let indexed = self.index.borrow().get(&identifier).copied();
+        indexed.or_else(|| first.rposition(|(bound, _)| *bound == identifier))
     }
 }

@@ -2,12 +2,13 @@
 //!
 //! Start-up only makes an index of the names. Each is read and expanded when it is first used.
 
+mod exports;
 mod primitives;
 mod why_alive;
 
 use std::sync::LazyLock;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use crate::expand::ast::Expr;
 use crate::expand::environment::Environment;
@@ -19,6 +20,7 @@ use crate::value::memory::without_heap_limit;
 use crate::value::native_stack::on_clean_stack;
 use crate::value::procedure::{Body, Code, Primitive};
 use crate::value::{Global, Value};
+pub use exports::exporter;
 pub use primitives::set_command_line;
 
 /// Each definition starts a line. Its value must be a constant, a procedure or another name,
@@ -28,8 +30,13 @@ const SOURCES: &[&str] = &[
     include_str!("scheme/control.scm"),
     include_str!("scheme/hash-tables.scm"),
     include_str!("scheme/iteration.scm"),
+    include_str!("scheme/lists.scm"),
+    include_str!("scheme/list-folds.scm"),
+    include_str!("scheme/list-sets.scm"),
     include_str!("scheme/ports.scm"),
+    include_str!("scheme/srfis.scm"),
     include_str!("scheme/syntax.scm"),
+    include_str!("scheme/textbook.scm"),
 ];
 
 enum Entry {
@@ -38,6 +45,9 @@ enum Entry {
     /// The text of a definition.
     Scheme(&'static str),
 }
+
+/// A little more than there are, so that the index need not grow.
+const EXPECTED_NAMES: usize = 700;
 
 static INDEX: LazyLock<FxHashMap<&str, Entry>> = LazyLock::new(|| {
     let keywords = KEYWORDS
@@ -55,7 +65,9 @@ static INDEX: LazyLock<FxHashMap<&str, Entry>> = LazyLock::new(|| {
             .nth(1)?;
         Some((name, Entry::Scheme(text)))
     });
-    keywords.chain(primitives).chain(definitions).collect()
+    let mut index = FxHashMap::with_capacity_and_hasher(EXPECTED_NAMES, FxBuildHasher);
+    index.extend(keywords.chain(primitives).chain(definitions));
+    index
 });
 
 /// Makes the library known to the expander.
@@ -64,6 +76,8 @@ pub fn install() {
         is_public,
         public_names,
         load,
+        extra_keywords: exports::EXTRA_KEYWORDS,
+        libraries: exports::LIBRARIES,
     });
 }
 
@@ -72,11 +86,8 @@ fn is_public(name: &str) -> bool {
 }
 
 fn public_names() -> Vec<&'static str> {
-    INDEX
-        .keys()
-        .copied()
-        .filter(|name| is_public(name))
-        .collect()
+    let defined = INDEX.keys().copied().filter(|name| is_public(name));
+    defined.chain(exports::AUXILIARY.split(' ')).collect()
 }
 
 fn load(symbol: Value, name: &str) -> Result<Option<Binding>> {
@@ -94,12 +105,12 @@ fn load(symbol: Value, name: &str) -> Result<Option<Binding>> {
 }
 
 fn define(symbol: Value, text: &str) -> Result<Binding> {
-    let library = Environment::library()?;
+    let library = Environment::builtin()?;
     // The definition may refer to itself.
-    library.bind(
+    library.define(
         symbol,
         Binding::Global(Global::new(symbol, Value::UNBOUND)?),
-    );
+    )?;
     let datum = read(&mut Input::from_bytes(format!("({text}").into()))?.unwrap_or(Value::EOF);
     let form = Form { datum, span: None };
     if let Expr::Define(global, value) =

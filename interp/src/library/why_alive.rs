@@ -9,10 +9,11 @@ use rustc_hash::FxHashMap;
 
 use crate::expand::ast::Lambda;
 use crate::expand::environment::Environment;
+use crate::expand::libraries;
 use crate::print::{Style, brief};
 use crate::value::error::{Condition, Result};
 use crate::value::record::{RecordType, type_name};
-use crate::value::{Value, WeakValue};
+use crate::value::{Global, Handle, Value, WeakValue};
 
 /// Of a longer path, this many lines are shown at each end.
 const SHOWN_AT_EACH_END: usize = 8;
@@ -71,15 +72,21 @@ pub fn explain(subject: Value) -> Result<Option<String>> {
     let Some(address) = target.address() else {
         return Ok(None);
     };
-    Ok(match shortest_path(target, &*Environment::interaction()?) {
+    let mut globals = Environment::interaction()?.globals();
+    globals.extend(
+        libraries::known()
+            .iter()
+            .flat_map(|library| library.environment.globals()),
+    );
+    Ok(match shortest_path(target, globals) {
         Some(path) => Some(describe(&path)),
         None => besom::why_alive(address).map(|chain| chain.to_string()),
     })
 }
 
-fn shortest_path(target: Value, environment: &Environment) -> Option<Vec<Step>> {
-    let globals = environment.globals().into_iter();
+fn shortest_path(target: Value, globals: Vec<Handle<Global>>) -> Option<Vec<Step>> {
     let mut queue: VecDeque<_> = globals
+        .into_iter()
         .map(|global| (None, Step::Variable(global.name), global.get()))
         .collect();
     let mut came_from = FxHashMap::default();

@@ -2,8 +2,10 @@
 
 use std::cell::{Cell, RefCell};
 
+use besom::Gc;
+
 use super::error::{Category, Error, Result};
-use super::procedure::Code;
+use super::procedure::{Body, Code};
 use super::{Handle, Value, WeakValue, object};
 
 /// A top-level variable.
@@ -11,6 +13,16 @@ pub struct Global {
     pub name: Value,
     value: Cell<Value>,
     stability: Cell<Stability>,
+    /// Absent unless a library shares the variable.
+    links: Cell<Option<Gc<Links>>>,
+}
+
+/// Each importer has a variable of its own, which follows the exporter's until it is defined anew.
+/// So reading one costs no more than reading any other.
+#[derive(Default)]
+struct Links {
+    exporter: Cell<Option<Handle<Global>>>,
+    importers: RefCell<Vec<WeakValue>>,
 }
 
 object!(Global: Global);
@@ -21,6 +33,8 @@ object!(Global: Global);
 enum Stability {
     /// No definition of it has been expanded, and it has no value.
     Undeclared,
+    /// It holds a built-in value that is never inlined, so a definition counts as the first.
+    Default,
     /// Nothing that has been expanded so far would change its first value.
     Constant,
     /// Constant, and compiled code relies on that.
@@ -39,7 +53,20 @@ impl Global {
             name,
             value: value.into(),
             stability: stability.into(),
+            links: None.into(),
         })
+    }
+
+    /// A variable that starts out with a built-in value.
+    pub fn with_default(name: Value, value: Value) -> Result<Handle<Self>> {
+        let global = Self::new(name, value)?;
+        if value
+            .as_code()
+            .is_some_and(|code| matches!(code.body, Body::Lambda { .. }))
+        {
+            global.stability.set(Stability::Default);
+        }
+        Ok(global)
     }
 
     /// [`Value::UNBOUND`] until the variable is defined.
@@ -52,18 +79,84 @@ impl Global {
     #[inline(always)]
     pub fn set(&self, value: Value) {
         self.value.set(value);
+        if self.links.get().is_some() {
+            self.share(value);
+        }
     }
 
     pub fn define(&self, value: Value) {
-        if self.get() != Value::UNBOUND {
+        if self.stability.get() == Stability::Default {
+            self.stability.set(Stability::Constant);
+        } else if self.get() != Value::UNBOUND {
             self.expect_change();
         }
+        if let Some(links) = self.links.get() {
+            links.exporter.set(None);
+        }
         self.set(value);
+    }
+
+    /// Makes `importer` follow `exporter`.
+    pub fn link(importer: Handle<Self>, exporter: Handle<Self>) -> Result<()> {
+        importer.links()?.exporter.set(Some(exporter));
+        let (links, entry) = (exporter.links()?, WeakValue::new(importer.into())?);
+        push_weak(&mut links.importers.borrow_mut(), entry);
+        match (exporter.stability.get(), importer.stability.get()) {
+            (Stability::Variable, _) => importer.expect_change(),
+            (_, Stability::Undeclared | Stability::Default) => {
+                importer.stability.set(Stability::Constant)
+            }
+            _ => {}
+        }
+        importer.pass_on(exporter.get());
+        Ok(())
+    }
+
+    fn links(&self) -> Result<Gc<Links>> {
+        let links = self
+            .links
+            .get()
+            .map_or_else(|| Gc::try_new(Links::default()), Ok)?;
+        self.links.set(Some(links));
+        Ok(links)
+    }
+
+    fn exporter(&self) -> Option<Handle<Self>> {
+        self.links.get()?.exporter.get()
+    }
+
+    /// Gives the value to every variable that is linked with this one.
+    #[cold]
+    #[inline(never)]
+    fn share(&self, value: Value) {
+        match self.exporter() {
+            Some(exporter) => exporter.share(value),
+            None => self.pass_on(value),
+        }
+    }
+
+    fn pass_on(&self, value: Value) {
+        if ![Value::UNBOUND, value].contains(&self.value.replace(value)) {
+            self.expect_change();
+        }
+        let Some(links) = self.links.get() else {
+            return;
+        };
+        for entry in links.importers.borrow().iter() {
+            if let Some(importer) = entry.get().and_then(Value::downcast::<Self>)
+                && importer
+                    .exporter()
+                    .is_some_and(|exporter| std::ptr::eq(&*exporter, self))
+            {
+                importer.pass_on(value);
+            }
+        }
     }
 
     pub fn expect_definition(&self) {
         match self.stability.get() {
             Stability::Undeclared => self.stability.set(Stability::Constant),
+            Stability::Default => {}
             _ => self.expect_change(),
         }
     }

@@ -13,8 +13,10 @@ pub trait Object: 'static {
 }
 
 /// A kind as a type. If two types were given one kind, their impls of [`Claimed`] would conflict.
+#[allow(dead_code, reason = "only the impls matter")]
 pub struct Claim<const KIND: u8>;
 
+#[allow(dead_code, reason = "only the impls matter")]
 pub trait Claimed {}
 
 /// Makes a type the one that values of a kind hold.
@@ -96,6 +98,12 @@ impl<T: Object> Clone for Handle<T> {
 }
 
 impl<T: Object> Copy for Handle<T> {}
+
+impl<T: Object> PartialEq for Handle<T> {
+    fn eq(&self, other: &Self) -> bool {
+        Gc::ptr_eq(&self.0, &other.0)
+    }
+}
 
 impl<T: Object> Deref for Handle<T> {
     type Target = T;

@@ -35,8 +35,12 @@ impl Drop for Symbol {
 }
 
 impl Value {
+    pub fn existing_symbol(name: &str) -> Option<Self> {
+        TABLE.with_borrow(|table| table.get(name)?.get())
+    }
+
     pub fn symbol(name: &str) -> Result<Self> {
-        if let Some(symbol) = TABLE.with_borrow(|table| table.get(name)?.get()) {
+        if let Some(symbol) = Self::existing_symbol(name) {
             return Ok(symbol);
         }
         // Allocating may run `drop` above, so the table must not be borrowed meanwhile.

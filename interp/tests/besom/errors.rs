@@ -145,7 +145,6 @@ fn what_is_left_out_says_so() {
     ] {
         eval(program).assert_fails(1, &["complex numbers are not supported"]);
     }
-    eval("(define-library (a))").assert_fails(1, &["define-library is not supported"]);
 }
 
 #[test]

@@ -6,6 +6,7 @@ mod conformance;
 mod errors;
 mod examples;
 mod layers;
+mod libraries;
 mod limits;
 mod memory;
 mod properties;

@@ -95,4 +95,10 @@
 (check-error (evaluate '(let-syntax ((m (syntax-rules () ((_ a) (syntax-error "bad" a))))) (m 1))))
 (check (let-syntax ((m (syntax-rules () ((_) 'fine) ((_ a) (syntax-error "bad" a))))) (m)) => fine)
 
+;; Where ... is bound, it is an ordinary name.
+(check (let ((... 0))
+         (let-syntax ((m (syntax-rules () ((_ a ...) (list ... a)) ((_ . rest) 'other))))
+           (list (m 1 2) (m 1 2 3))))
+       => ((2 1) other))
+
 (finish)

@@ -4,8 +4,8 @@ use std::path::Path;
 
 use super::{Control, Primitive, chain, control, fixed, natural, ok, variadic};
 use crate::equal::{equal, eqv, feed_equal, feed_eqv, hash_with};
-use crate::expand::environment::Environment;
-use crate::expand::import;
+use crate::expand::environment::{Environment, Owner};
+
 use crate::expand::program::{Program, eval_thunk};
 use crate::print::{Style, brief};
 use crate::value::error::{Category, Condition, Details, Error, Failure, Result};
@@ -74,10 +74,8 @@ pub static TABLE: &[Primitive] = &[
             Some(Category::Read | Category::Incomplete)
         ))
     }),
-    variadic("environment", 0, |sets| {
-        let environment = Environment::default();
-        sets.iter().try_for_each(|set| import(&environment, *set))?;
-        Value::object(environment)
+    fixed("%new-environment", 0, |_| {
+        ok(Environment::new(Owner::Program)?)
     }),
     fixed("interaction-environment", 0, |_| {
         ok(Environment::interaction()?)

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use num_rational::BigRational;
 
-use super::{Primitive, fixed, ok, optional, variadic};
+use super::{Primitive, fixed, natural, ok, optional, variadic};
 use crate::number::{self, Number, ONE, integer, real, text};
 use crate::value::Value;
 use crate::value::error::{Error, Result};
@@ -121,6 +121,9 @@ pub static TABLE: &[Primitive] = &[
     optional("atan", 1..=2, |a| match a {
         [y, x] => Value::float(float(*y)?.atan2(float(*x)?)),
         _ => Value::float(float(a[0])?.atan()),
+    }),
+    fixed("%random-below", 1, |a| {
+        Ok(Value::count(fastrand::usize(..natural(a[0])?.max(1))))
     }),
     optional("number->string", 1..=2, |a| {
         Value::string_of(&text::format(a[0].number()?, radix(a.get(1))?))

@@ -179,6 +179,20 @@
            ((not thunk))
          (thunk))))))
 
+;; LIBRARY is #(name steps). A step is another library or a thunk. While they run, steps is #f.
+(define (%instantiate library)
+  (let ((steps (vector-ref library 1)))
+    (unless steps
+      (error "the body of this library has failed, or has not ended:" (vector-ref library 0)))
+    (vector-set! library 1 #f)
+    (for-each (lambda (step) (if (vector? step) (%instantiate step) (step))) steps)
+    (vector-set! library 1 '())))
+
+(define (environment . sets)
+  (let ((fresh (%new-environment)))
+    (eval (cons 'import sets) fresh)
+    fresh))
+
 (define (scheme-report-environment version) (environment))
 (define (null-environment version) (environment))
 

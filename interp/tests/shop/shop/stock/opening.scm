@@ -1,0 +1,2 @@
+(DISPLAY "sweeping the floor")
+(NEWLINE)
