@@ -1,12 +1,13 @@
 //! `eqv?`, `equal?` and the hashes that agree with them. Nothing here recurses without a bound.
 
-use std::cell::Cell;
 use std::hash::{Hash, Hasher};
 
 use rustc_hash::{FxHashMap, FxHasher};
 
 use crate::number::Number;
-use crate::value::{Tag, Value};
+use crate::value::error::Result;
+use crate::value::memory::Push;
+use crate::value::{Slots, Tag, Value, tree};
 
 #[inline(always)]
 pub fn eqv(a: Value, b: Value) -> bool {
@@ -36,10 +37,10 @@ fn equal_atoms(a: Value, b: Value) -> bool {
     eqv(a, b)
 }
 
-pub fn equal(a: Value, b: Value) -> bool {
+pub fn equal(a: Value, b: Value) -> Result<bool> {
     /// Bounds the depth of recursion too.
     const QUICK_STEPS: u32 = 1000;
-    quickly_equal(a, b, &mut { QUICK_STEPS }).unwrap_or_else(|| graphs_equal(a, b))
+    quickly_equal(a, b, &mut { QUICK_STEPS }).map_or_else(|| graphs_equal(a, b), Ok)
 }
 
 /// Compares small data, and gives up on anything else.
@@ -61,29 +62,45 @@ fn quickly_equal(mut a: Value, mut b: Value, steps: &mut u32) -> Option<bool> {
     Some(true)
 }
 
-fn graphs_equal(a: Value, b: Value) -> bool {
+/// What is left to compare.
+enum Pending {
+    Values(Value, Value),
+    Items(Slots, Slots),
+}
+
+fn graphs_equal(a: Value, b: Value) -> Result<bool> {
     let mut assumed = Assumptions::default();
-    let mut pending = vec![(a, b)];
-    while let Some((a, b)) = pending.pop() {
+    let mut pending = vec![Pending::Values(a, b)];
+    while let Some(next) = pending.pop() {
+        let (a, b) = match next {
+            Pending::Values(a, b) => (a, b),
+            Pending::Items([a, x @ ..], [b, y @ ..]) => {
+                pending.push(Pending::Items(x, y));
+                (a.get(), b.get())
+            }
+            Pending::Items(..) => continue,
+        };
         if a == b {
             continue;
         }
         if let (Some(x), Some(y)) = (a.split(), b.split()) {
-            if assumed.is_new(a, b, 1) {
-                pending.extend([(x.1, y.1), (x.0, y.0)]);
+            if assumed.is_new(a, b, 1)? {
+                pending.try_push(Pending::Values(x.1, y.1))?;
+                pending.try_push(Pending::Values(x.0, y.0))?;
             }
         } else if let (Some(x), Some(y)) = (a.as_vector(), b.as_vector()) {
             if x.len() != y.len() {
-                return false;
+                return Ok(false);
             }
-            if assumed.is_new(a, b, x.len()) {
-                pending.extend(x.iter().map(Cell::get).zip(y.iter().map(Cell::get)).rev());
+            if assumed.is_new(a, b, x.len())? {
+                let same = x.iter().zip(y).take_while(|(a, b)| a == b).count();
+                pending.try_push(Pending::Items(&x[same..], &y[same..]))?;
             }
         } else if !equal_atoms(a, b) {
-            return false;
+            return Ok(false);
         }
     }
-    true
+    Ok(true)
 }
 
 /// Classes of objects that are taken to be equal while their parts are compared: a union-find.
@@ -97,18 +114,18 @@ struct Assumptions {
 impl Assumptions {
     /// Each union earns credit. Unions are finite, so the comparison ends; and plain trees pay for
     /// the table only now and then.
-    fn is_new(&mut self, a: Value, b: Value, parts: usize) -> bool {
+    fn is_new(&mut self, a: Value, b: Value, parts: usize) -> Result<bool> {
         const CREDIT_PER_UNION: usize = 32;
         if let Some(left) = self.credit.checked_sub(parts) {
             self.credit = left;
-            return true;
+            return Ok(true);
         }
         let (a, b) = (self.root(a), self.root(b));
         if a != b {
-            self.parents.insert(a, b);
+            self.parents.try_push((a, b))?;
             self.credit = CREDIT_PER_UNION;
         }
-        a != b
+        Ok(a != b)
     }
 
     fn root(&mut self, mut value: Value) -> Value {
@@ -141,29 +158,44 @@ pub fn feed_eqv(value: Value, hasher: &mut FxHasher) {
     }
 }
 
-/// Looks at the first parts only, so that it ends on cyclic data.
-pub fn feed_equal(value: Value, hasher: &mut FxHasher) {
-    fn feed(value: Value, hasher: &mut FxHasher, parts: &mut usize) {
-        let Some(left) = parts.checked_sub(1) else {
-            return;
-        };
-        *parts = left;
-        if let Some((car, cdr)) = value.split() {
-            hasher.write_u8(Tag::Pair as u8);
-            feed(car, hasher, parts);
-            feed(cdr, hasher, parts);
-        } else if let Some(items) = value.as_vector() {
-            items
-                .iter()
-                .take(left)
-                .for_each(|item| feed(item.get(), hasher, parts));
-        } else if let Some(text) = value.as_string() {
-            text.iter().for_each(|c| c.get().hash(hasher));
-        } else if let Some(bytes) = value.as_bytevector() {
-            bytes.iter().for_each(|byte| byte.get().hash(hasher));
-        } else {
-            feed_eqv(value, hasher);
-        }
+/// A hash of the whole value, unless it has a cycle: then of its first parts, which are the same
+/// however the cycle is unrolled.
+pub fn hash_equal(value: Value) -> Result<u64> {
+    const FIRST_PARTS: usize = 256;
+    let mut parts = FIRST_PARTS;
+    let of_start = hash_with(|hasher| feed_start(value, hasher, &mut parts));
+    if parts > 0 {
+        return Ok(of_start);
     }
-    feed(value, hasher, &mut 256);
+    Ok(tree::digest(value, Value::as_vector, feed_atom)?.unwrap_or(of_start))
+}
+
+fn feed_start(value: Value, hasher: &mut FxHasher, parts: &mut usize) {
+    let Some(left) = parts.checked_sub(1) else {
+        return;
+    };
+    *parts = left;
+    if let Some((car, cdr)) = value.split() {
+        hasher.write_u8(Tag::Pair as u8);
+        feed_start(car, hasher, parts);
+        feed_start(cdr, hasher, parts);
+    } else if let Some(items) = value.as_vector() {
+        items
+            .iter()
+            .take(left)
+            .for_each(|item| feed_start(item.get(), hasher, parts));
+    } else {
+        feed_atom(value, hasher);
+    }
+}
+
+#[inline]
+fn feed_atom(value: Value, hasher: &mut FxHasher) {
+    if let Some(text) = value.as_string() {
+        text.iter().for_each(|c| c.get().hash(hasher));
+    } else if let Some(bytes) = value.as_bytevector() {
+        bytes.iter().for_each(|byte| byte.get().hash(hasher));
+    } else {
+        feed_eqv(value, hasher);
+    }
 }

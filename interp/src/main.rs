@@ -4,6 +4,9 @@
 
 #![deny(unsafe_code)]
 
+// The few calls to the system that need unsafe code.
+mod os;
+
 // Values.
 mod value;
 

@@ -13,7 +13,8 @@ use rustyline::{CompletionType, Config, Context, Helper, Result};
 use crate::expand::environment::Environment;
 use crate::port::Input;
 use crate::read::{is_delimiter, read};
-use crate::value::memory::without_heap_limit;
+use crate::value::error::Category;
+use crate::value::memory::past_heap_limit;
 
 const HISTORY_ENTRIES: usize = 1000;
 
@@ -94,8 +95,10 @@ impl Validator for Scheme {
         let mut errors =
             std::iter::from_fn(|| read(&mut input).transpose()).filter_map(|datum| datum.err());
         // Any other error is reported when the text is evaluated.
-        Ok(match without_heap_limit(|| errors.next()) {
-            Some(error) if error.is_incomplete() => ValidationResult::Incomplete,
+        Ok(match past_heap_limit(|| errors.next()) {
+            Some(error) if error.kind() == Some(Category::Incomplete) => {
+                ValidationResult::Incomplete
+            }
             _ => ValidationResult::Valid(None),
         })
     }

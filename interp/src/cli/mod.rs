@@ -6,9 +6,10 @@ mod hint;
 mod options;
 mod repl;
 mod report;
+mod stack;
 mod summary;
 
-use std::io::{self, IsTerminal, Read};
+use std::io::{self, IsTerminal};
 use std::path::Path;
 use std::time::Instant;
 
@@ -16,10 +17,11 @@ use crate::expand::environment::Environment;
 use crate::expand::libraries::search;
 use crate::expand::program::Program;
 use crate::library;
+use crate::os;
 use crate::port::{self, Output, check_interrupt};
 use crate::print::{Style, print};
 use crate::value::Value;
-use crate::value::error::{Error, Failure, Result};
+use crate::value::error::{Failure, Result};
 use crate::value::source::Source;
 use crate::vm::{Machine, Trace};
 use heap_map::HeapMap;
@@ -30,8 +32,14 @@ const WRONG_USAGE: u8 = 2;
 
 /// Gives the exit code.
 pub fn main() -> u8 {
+    match Options::apply() {
+        Ok(options) => stack::with_enough(&|| serve(&options)),
+        Err(help) => conclude(options::print_help(&help), &Trace::default()),
+    }
+}
+
+fn serve(options: &Options) -> u8 {
     let start = Instant::now();
-    let options = Options::apply();
     let no_trace = Trace::default();
     let heap_map = match options.heap_map.as_deref().map(HeapMap::create).transpose() {
         Ok(heap_map) => heap_map,
@@ -41,7 +49,7 @@ pub fn main() -> u8 {
         }
     };
     let code = match Machine::new() {
-        Ok(mut machine) => conclude(run(&options, &mut machine), &machine.trace),
+        Ok(mut machine) => conclude(run(options, &mut machine), &machine.trace),
         Err(error) => conclude(Err(error), &no_trace),
     };
     let flushed = conclude(port::flush_all(), &no_trace);
@@ -70,22 +78,22 @@ fn run(options: &Options, machine: &mut Machine) -> Result<()> {
     library::install();
     search::set_folders(options.library_folders());
     library::set_command_line(options.command_line());
+    let is_repl = options.eval.is_none() && options.file().is_none() && io::stdin().is_terminal();
+    for signal in os::ENDING_SIGNALS {
+        if !(is_repl && signal == libc::SIGINT) {
+            port::flush_on(signal)?;
+        }
+    }
     if let Some(text) = &options.eval {
         return show(evaluate(
-            Source::decode("<expression>", text.as_encoded_bytes())?,
+            Source::decode("<expression>", text.as_encoded_bytes().to_vec())?,
             machine,
         )?);
     }
     let source = match options.file() {
         Some(path) if path != "-" => Source::open(Path::new(path))?,
-        None if io::stdin().is_terminal() => return repl::run(machine),
-        _ => {
-            let mut bytes = Vec::new();
-            io::stdin()
-                .read_to_end(&mut bytes)
-                .map_err(|error| Error::io("read standard input", &error))?;
-            Source::decode("<stdin>", &bytes)?
-        }
+        None if is_repl => return repl::run(machine),
+        _ => Source::stdin()?,
     };
     evaluate(source, machine).map(drop)
 }
@@ -105,13 +113,12 @@ fn evaluate(source: Source, machine: &mut Machine) -> Result<Value> {
 
 /// Writes each value of a result on a line of its own.
 fn show(result: Value) -> Result<()> {
-    let values = result
-        .as_multiple()
-        .map_or(Ok(vec![result]), Value::to_vec)?;
-    for value in values
+    let several = result.as_multiple();
+    let values = several
         .into_iter()
-        .filter(|&value| value != Value::UNSPECIFIED)
-    {
+        .flat_map(Value::cars)
+        .chain(several.is_none().then_some(result));
+    for value in values.filter(|&value| value != Value::UNSPECIFIED) {
         port::start_stdout_line()?;
         print(value, Style::Write, &mut |text| {
             check_interrupt().and_then(|()| Output::Stdout.write(text.as_bytes()))

@@ -2,11 +2,15 @@
 
 use std::env;
 use std::ffi::OsString;
+use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
 use besom::Setting;
 use clap::error::ErrorKind;
 use clap::{CommandFactory, Parser};
+
+use crate::port::{Output, flush_stdout};
+use crate::value::error::{Error, Result};
 
 const AFTER_HELP: &str = "\
 With no program, besom starts a REPL on a terminal, and otherwise runs its standard input.
@@ -98,9 +102,13 @@ impl Options {
             .collect()
     }
 
-    /// Parses the command line and sets up the collector. Exits after `--help` or wrong usage.
-    pub fn apply() -> Self {
-        let options = Self::parse();
+    /// Parses the command line and sets up the collector. Exits after wrong usage, and fails with
+    /// the text that `--help` or `--version` asks for.
+    pub fn apply() -> std::result::Result<Self, clap::Error> {
+        let options = match Self::try_parse() {
+            Err(usage) if usage.use_stderr() => usage.exit(),
+            parsed => parsed?,
+        };
         let settings = [
             (
                 "--heap-limit",
@@ -128,6 +136,15 @@ impl Options {
                     .exit();
             }
         }
-        options
+        Ok(options)
     }
+}
+
+/// `clap` would pass over a failure to write.
+pub fn print_help(help: &clap::Error) -> Result<()> {
+    if io::stdout().is_terminal() {
+        return help.print().map_err(|error| Error::io("write", &error));
+    }
+    Output::Stdout.write(help.to_string().as_bytes())?;
+    flush_stdout()
 }

@@ -9,7 +9,7 @@ use crate::expand::libraries;
 use crate::expand::program::Program;
 use crate::port::{self, Output, check_interrupt};
 use crate::value::error::{Error, Failure, Result};
-use crate::value::memory::without_heap_limit;
+use crate::value::memory::past_heap_limit;
 use crate::value::source::Source;
 use crate::vm::{Machine, catch_interrupts, prepare};
 
@@ -34,7 +34,7 @@ pub fn run(machine: &mut Machine) -> Result<()> {
         };
         // An interrupt that came after the last evaluation is not meant for this one.
         let _ = check_interrupt();
-        if let Err(error) = evaluate(Source::new(&format!("<input {number}>"), &text), machine) {
+        if let Err(error) = evaluate(Source::new(&format!("<input {number}>"), text), machine) {
             match error.failure() {
                 Failure::Exit(_) => return Err(error),
                 // The terminal has echoed ^C.
@@ -59,10 +59,10 @@ fn evaluate(source: Source, machine: &mut Machine) -> Result<()> {
         };
         prepare(thunk).map(|_| Some(thunk))
     };
-    while let Some(thunk) = without_heap_limit(next)? {
+    while let Some(thunk) = past_heap_limit(next)? {
         let value = machine.run(thunk)?;
         machine.forget_trace();
         show(value)?;
     }
-    Ok(())
+    port::check_collected_ports()
 }

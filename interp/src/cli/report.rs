@@ -2,11 +2,11 @@
 
 use std::io::{self, IsTerminal, Write};
 
-use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
 
 use super::hint;
 use crate::port;
-use crate::print::{Style, brief};
+use crate::print::{Style, brief, brief_within};
 use crate::value::Value;
 use crate::value::error::{Category, Condition, Details, Error, Failure, Problem};
 use crate::value::source::Span;
@@ -14,6 +14,8 @@ use crate::vm::{Trace, TraceLine};
 
 const BACKTRACE_LINES: usize = 8;
 const IRRITANTS: usize = 20;
+/// The most bytes of a message that are shown, and of a line of source that are looked at.
+const LONGEST: usize = 64 << 10;
 
 pub fn print(error: &Error, trace: &Trace) {
     // A failure to write is either what is being reported, or comes up again at exit.
@@ -42,7 +44,17 @@ fn render(renderer: &Renderer, error: &Error, trace: &Trace) -> String {
 
     let mut group = Group::with_title(Level::ERROR.primary_title(title));
     if let Some(span) = span {
-        group = group.element(snippet(span));
+        group = match snippet(span) {
+            Some(snippet) => group.element(snippet),
+            None => {
+                let (line, column) = span.position();
+                group.element(
+                    Origin::path(&span.source.name)
+                        .line(line)
+                        .char_column(column),
+                )
+            }
+        };
     }
     if let Some(help) = details.help {
         group = group.element(Level::HELP.message(help));
@@ -58,8 +70,9 @@ fn render(renderer: &Renderer, error: &Error, trace: &Trace) -> String {
     renderer.render(&[group])
 }
 
-/// The line on which `span` starts, with the part of the span that is on it marked.
-fn snippet(span: &Span) -> Snippet<'_, annotate_snippets::Annotation<'_>> {
+/// The line on which `span` starts, with the part of the span that is on it marked, unless
+/// the line is far too long.
+fn snippet(span: &Span) -> Option<Snippet<'_, annotate_snippets::Annotation<'_>>> {
     let text = &span.source.text;
     let start = text[..span.start]
         .rfind('\n')
@@ -67,10 +80,12 @@ fn snippet(span: &Span) -> Snippet<'_, annotate_snippets::Annotation<'_>> {
     let end = text[span.start..]
         .find('\n')
         .map_or(text.len(), |length| span.start + length);
-    Snippet::source(&text[start..end])
-        .path(&span.source.name)
-        .line_start(text[..start].matches('\n').count() + 1)
-        .annotation(AnnotationKind::Primary.span(span.start - start..span.end.min(end) - start))
+    (end - start <= LONGEST).then(|| {
+        Snippet::source(&text[start..end])
+            .path(&span.source.name)
+            .line_start(text[..start].matches('\n').count() + 1)
+            .annotation(AnnotationKind::Primary.span(span.start - start..span.end.min(end) - start))
+    })
 }
 
 fn backtrace(lines: &[TraceLine], is_cut_short: bool) -> String {
@@ -113,13 +128,17 @@ fn describe(error: &Error) -> (String, Details) {
         Failure::OutOfMemory => of_problem(&Problem::out_of_memory()),
         Failure::Raise(object) => match object.downcast::<Condition>() {
             Some(condition) => {
-                let message = condition
-                    .message
-                    .text()
-                    .unwrap_or_else(|_| brief(condition.message, Style::Display));
+                let message = match condition.message.as_string() {
+                    Some(_) => brief_within(LONGEST, condition.message, Style::Display),
+                    None => brief(condition.message, Style::Display),
+                };
                 sentence(
                     message,
-                    &condition.irritants.cars().collect::<Vec<_>>(),
+                    &condition
+                        .irritants
+                        .cars()
+                        .take(IRRITANTS + 1)
+                        .collect::<Vec<_>>(),
                     &condition.details,
                 )
             }

@@ -4,6 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::emit::{Destination, Generator, Location, LoopHead};
 use super::instruction::{FIRST_ARGUMENT, Instruction, Op, PROCEDURE};
+use super::listing::DoubtfulCall;
 use crate::expand::ast::{Call, Expr};
 use crate::value::Value;
 use crate::value::error::Result;
@@ -22,10 +23,14 @@ impl Generator<'_> {
         }
     }
 
-    /// A failing call of a global that has no value is blamed on the name.
-    fn note_call(&mut self, call: &Call) {
+    /// A call of a global that has no value is blamed on the name, and so are its operands, which
+    /// were computed from instruction `first` on.
+    fn note_call(&mut self, call: &Call, first: usize) {
         match &call.operator {
-            Expr::Global(global, name) if global.get() == Value::UNBOUND => {
+            Expr::Global(global, name) if global.get() == Value::UNBOUND && self.reachable => {
+                let (operator, operands) = (*global, first..self.instructions.len());
+                self.doubtful_calls
+                    .push(DoubtfulCall { operator, operands });
                 self.note_site(name, None)
             }
             _ => self.note_site(&call.span, None),
@@ -33,7 +38,7 @@ impl Generator<'_> {
     }
 
     fn ordinary_call(&mut self, call: &Call, destination: Destination) -> Result<()> {
-        let frame = self.top;
+        let (frame, first) = (self.top, self.instructions.len());
         self.set_aside(frame + FIRST_ARGUMENT);
         for operand in &call.operands {
             self.push(operand)?;
@@ -43,7 +48,7 @@ impl Generator<'_> {
             (_, Some(Location::Captured(index))) => (Op::CallCaptured, Value::count(index)),
             (operator, _) => (Op::Call, Value::count(self.operand(operator)?)),
         };
-        self.note_call(call);
+        self.note_call(call, first);
         self.emit(
             Instruction::new(op, frame, call.operands.len(), self.unwritten_mask(frame)).with(k),
         );
@@ -52,7 +57,7 @@ impl Generator<'_> {
     }
 
     fn tail_call(&mut self, call: &Call) -> Result<()> {
-        let count = call.operands.len();
+        let (count, first) = (call.operands.len(), self.instructions.len());
         let mut assignments: Vec<_> = (FIRST_ARGUMENT..).zip(&call.operands).collect();
         let instruction = match &call.operator {
             Expr::Local(variable, _)
@@ -78,7 +83,7 @@ impl Generator<'_> {
         };
         self.set_aside(FIRST_ARGUMENT + count);
         self.assign(&assignments)?;
-        self.note_call(call);
+        self.note_call(call, first);
         self.emit(instruction);
         Ok(())
     }

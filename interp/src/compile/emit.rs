@@ -7,8 +7,8 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::Site;
 use super::instruction::{CAPTURED, FIRST_ARGUMENT, Instruction, Op, PROCEDURE};
+use super::listing::{DoubtfulCall, Site};
 use crate::expand::ast::{Lambda, Var, Variable};
 use crate::value::source::Span;
 
@@ -51,6 +51,7 @@ pub struct Generator<'a> {
     captures: FxHashMap<*const Variable, usize>,
     pub instructions: Vec<Instruction>,
     pub sites: Vec<Site>,
+    pub doubtful_calls: Vec<DoubtfulCall>,
     pub top: usize,
     pub frame_size: usize,
     /// The registers below `top` that are set aside but hold nothing yet.
@@ -58,7 +59,7 @@ pub struct Generator<'a> {
     pub loops: FxHashMap<*const Variable, LoopHead>,
     pub relies_on_globals: bool,
     /// Whether control can get to the next instruction.
-    reachable: bool,
+    pub reachable: bool,
     /// The index of the last instruction that a jump leads to.
     last_target: usize,
 }
@@ -70,6 +71,7 @@ impl<'a> Generator<'a> {
             captures: lambda.captures().iter().map(Rc::as_ptr).zip(0..).collect(),
             instructions: Vec::new(),
             sites: Vec::new(),
+            doubtful_calls: Vec::new(),
             top: FIRST_ARGUMENT,
             frame_size: FIRST_ARGUMENT + 1,
             unwritten: Vec::new(),

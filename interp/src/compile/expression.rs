@@ -7,6 +7,7 @@ use super::instruction::{Instruction, Op};
 use crate::expand::ast::{Clause, Expr, Lambda, Loop, Statement, Var};
 use crate::value::Global;
 use crate::value::error::Result;
+use crate::value::memory::Grow;
 use crate::value::procedure::Code;
 use crate::value::source::Span;
 use crate::value::{Handle, Value};
@@ -73,6 +74,10 @@ impl Generator<'_> {
 
     /// Leaves `top` as it was.
     pub fn expression(&mut self, expression: &Expr, destination: Destination) -> Result<()> {
+        /// More than one expression adds by itself, unless it is a very wide one.
+        const SPARE: usize = 16;
+        self.instructions.make_room(SPARE)?;
+        self.sites.make_room(SPARE)?;
         let top = self.top;
         let done = match expression {
             Expr::Constant(_) | Expr::Local(..) | Expr::Global(..) => {

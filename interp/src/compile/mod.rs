@@ -27,6 +27,7 @@ pub fn compile(code: Handle<Code>) -> Result<(Vec<Instruction>, Listing)> {
     let Generator {
         instructions,
         sites,
+        doubtful_calls,
         frame_size,
         relies_on_globals,
         ..
@@ -42,6 +43,7 @@ pub fn compile(code: Handle<Code>) -> Result<(Vec<Instruction>, Listing)> {
         name: lambda.name.clone(),
         frame_size,
         sites,
+        doubtful_calls,
     };
     Ok((instructions, listing))
 }

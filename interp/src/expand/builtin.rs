@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use super::Binding;
 use super::environment::Environment;
 use crate::value::error::Result;
-use crate::value::memory::without_heap_limit;
+use crate::value::memory::past_heap_limit;
 use crate::value::{Global, Handle, Value};
 
 pub struct Table {
@@ -44,7 +44,7 @@ pub fn global(name: &'static str) -> Result<Handle<Global>> {
     if let Some(global) = GLOBALS.with_borrow(|globals| globals.get(name).copied()) {
         return Ok(global);
     }
-    let global = without_heap_limit(|| Environment::builtin()?.variable(Value::symbol(name)?))?;
+    let global = past_heap_limit(|| Environment::builtin()?.variable(Value::symbol(name)?))?;
     GLOBALS.with_borrow_mut(|globals| globals.insert(name, global));
     Ok(global)
 }

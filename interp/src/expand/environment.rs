@@ -7,6 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Binding, builtin, lookahead};
 use crate::value::error::Result;
+use crate::value::memory::{Grow, Push};
 use crate::value::source::Source;
 use crate::value::{Global, Handle, Value, WeakValue, object};
 
@@ -103,9 +104,8 @@ impl Environment {
 
     pub fn define(&self, symbol: Value, binding: Binding) -> Result<()> {
         self.imports.borrow_mut().remove(&symbol.expect_symbol()?);
-        self.defined.borrow_mut().insert(symbol);
-        self.bindings.borrow_mut().insert(symbol, binding);
-        Ok(())
+        self.defined.borrow_mut().try_push(symbol)?;
+        self.bindings.borrow_mut().try_push((symbol, binding))
     }
 
     /// The variable that a definition of `symbol` sets. It replaces a keyword of that name.
@@ -243,7 +243,7 @@ impl Environment {
         if mentioned.len() == mentioned.capacity() {
             mentioned.retain(|_, entry| entry.get().is_some());
             let survivors = mentioned.len();
-            mentioned.reserve(survivors);
+            mentioned.make_room(survivors)?;
         }
         mentioned.insert(name, entry);
         Ok(global)

@@ -3,9 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use super::libraries::{self, search};
+use super::limits::BYTES_PER_STEP;
 use super::program::Program;
 use super::{Expander, Form, Scope, Use, base_symbol};
 use crate::value::error::Result;
+use crate::value::memory::{Push, room_for};
 use crate::value::source::Source;
 
 pub const FEATURES: [&str; 13] = [
@@ -30,7 +32,11 @@ impl Expander {
         const COST_OF_FILE: usize = 1000;
         self.spend(COST_OF_FILE)?;
         let program = Program::new(Source::open(path)?, fold_case);
-        std::iter::from_fn(|| program.read(&mut self.spans).transpose()).collect()
+        let mut forms = Vec::new();
+        while let Some(form) = program.read(&mut self.spans)? {
+            forms.try_push(form)?;
+        }
+        room_for(forms.len() * BYTES_PER_STEP).map(|()| forms)
     }
 
     /// The forms in the files that `form` names.

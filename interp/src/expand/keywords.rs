@@ -143,7 +143,7 @@ pub static KEYWORDS: &[Keyword] = &[
 fn misplaced(_: &mut Expander, this: &Use) -> Result<Expr> {
     Err(this
         .form
-        .error(format!("{} is out of place here:", this.keyword.name)))
+        .misplaced(format!("{} is out of place here:", this.keyword.name)))
 }
 
 fn syntax_error(_: &mut Expander, this: &Use) -> Result<Expr> {

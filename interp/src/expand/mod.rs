@@ -4,11 +4,13 @@ pub mod ast;
 mod binding;
 mod body;
 pub mod builtin;
+mod call;
 mod conditional;
 pub mod environment;
 mod include;
 mod keywords;
 pub mod libraries;
+pub mod limits;
 mod lookahead;
 mod pattern;
 pub mod program;
@@ -26,17 +28,12 @@ pub use keywords::{KEYWORDS, Keyword};
 pub use scope::{Binding, Scope};
 
 use crate::read::Spans;
-use crate::value::error::{Error, Result};
+use crate::value::error::{Category, Error, Result};
 use crate::value::source::Span;
 use crate::value::symbol::{base_symbol, is_identifier};
-use crate::value::{ListBuilder, Value};
-use ast::{Expr, Lambda, Var};
+use crate::value::{ListBuilder, Slots, Value};
+use ast::{Expr, Var};
 use keywords::Role;
-
-/// How deep code may nest. The expander and the compiler recurse over it.
-const MAX_NESTING: usize = 1000;
-/// How much work one top-level form may take, in pairs that are made or visited.
-const MAX_EXPANSION: usize = 4_000_000;
 
 /// A piece of code, with its place or else that of the code around it.
 #[derive(Clone)]
@@ -48,6 +45,10 @@ pub struct Form {
 impl Form {
     fn error(&self, message: impl Into<String>) -> Error {
         Error::about(message, self.datum).at(self.span.clone())
+    }
+
+    fn misplaced(&self, message: impl Into<String>) -> Error {
+        self.error(message).category(Category::Misplaced)
     }
 
     fn identifier(&self) -> Result<Value> {
@@ -71,16 +72,6 @@ struct Use<'a> {
 impl Use<'_> {
     fn malformed(&self) -> Error {
         self.keyword.malformed(self.form)
-    }
-}
-
-/// Whether this is the library's `time`, whose operand is delayed.
-fn is_time(operator: &Expr) -> Result<bool> {
-    match operator {
-        Expr::Global(global, _) if global.name.is_symbol_named("time") => {
-            Ok(global.get() == builtin::global("time")?.get())
-        }
-        _ => Ok(false),
     }
 }
 
@@ -109,33 +100,6 @@ impl Expander {
         }
     }
 
-    /// Runs `work` one level further in.
-    fn nested<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        self.descend()?;
-        let result = work(self);
-        self.depth -= 1;
-        result
-    }
-
-    fn descend(&mut self) -> Result<()> {
-        self.depth += 1;
-        if self.depth > MAX_NESTING {
-            return Err(Error::new(format!(
-                "this code is nested more than {MAX_NESTING} deep"
-            )));
-        }
-        Ok(())
-    }
-
-    fn spend(&mut self, amount: usize) -> Result<()> {
-        self.expansion += amount;
-        if self.expansion > MAX_EXPANSION {
-            let message = format!("the expansion has not ended after {MAX_EXPANSION} steps");
-            return Err(Error::new(message).help("does a macro expand into itself?"));
-        }
-        Ok(())
-    }
-
     fn part(&self, datum: Value, whole: &Form) -> Form {
         Form {
             datum,
@@ -145,6 +109,8 @@ impl Expander {
 
     /// The items of a list, and its last cdr.
     fn dotted_parts(&mut self, list: &Form) -> Result<(Vec<Form>, Form)> {
+        // Shared parts can make code far larger than the data that spell it.
+        self.spend(list.datum.pairs().count())?;
         let mut pairs = list.datum.pairs();
         let parts = pairs
             .by_ref()
@@ -153,8 +119,6 @@ impl Expander {
                 span => Form { datum, span },
             });
         let parts: Vec<_> = parts.collect();
-        // Shared parts can make code far larger than the data that spell it.
-        self.spend(parts.len())?;
         if pairs.rest().as_pair().is_some() {
             return Err(list.error("code cannot be circular:"));
         }
@@ -169,8 +133,16 @@ impl Expander {
                     datum: Value::NIL, ..
                 },
             ) => Ok(parts),
-            _ => Err(list.error("expected a list, got")),
+            _ => Err(list.misplaced("expected a list, got")),
         }
+    }
+
+    fn vector_parts(&mut self, items: Slots, vector: &Form) -> Result<Vec<Form>> {
+        self.spend(items.len())?;
+        Ok(items
+            .iter()
+            .map(|item| self.part(item.get(), vector))
+            .collect())
     }
 
     /// What follows the keyword of a form.
@@ -267,25 +239,16 @@ impl Expander {
                 splice(self, &this).and_then(|forms| self.sequence(&forms, scope))
             }
             Role::Define | Role::DefineSyntax => {
-                Err(form.error("a definition cannot stand where an expression is expected:"))
+                Err(form.misplaced("a definition cannot stand where an expression is expected:"))
             }
         }
     }
 
-    fn call(&mut self, form: &Form, scope: Scope) -> Result<Expr> {
-        let parts = self.parts(form)?;
-        let mut operands = self.expressions(&parts, scope)?;
-        let operator = operands.remove(0);
-        if operands.len() == 1 && is_time(&operator)? {
-            let thunk = Expr::Lambda(Lambda::new(None, Vec::new(), false, operands.remove(0)));
-            return Expr::call_library("%time", vec![operator, thunk], form.span.clone());
-        }
-        Ok(binding::call(operator, operands, form.span.clone()))
-    }
-
     fn atom(&mut self, form: &Form, scope: Scope) -> Result<Expr> {
         if form.datum == Value::NIL {
-            return Err(Error::new("() is not an expression").help("write '() for the empty list"));
+            return Err(Error::new("() is not an expression")
+                .category(Category::Misplaced)
+                .help("write '() for the empty list"));
         }
         if !is_identifier(form.datum) {
             return self.strip(form.datum).map(Expr::Constant);
@@ -295,7 +258,7 @@ impl Expander {
             Binding::Global(global) => Ok(Expr::Global(global, form.span.clone())),
             Binding::Macro(_) | Binding::Keyword(_) => match scope.awaited_variable(form.datum)? {
                 Some(global) => Ok(Expr::Global(global, form.span.clone())),
-                None => Err(form.error("a keyword is not a value:")),
+                None => Err(form.misplaced("a keyword is not a value:")),
             },
         }
     }

@@ -3,11 +3,13 @@
 use std::cell::Cell;
 use std::ops::Range;
 
+use super::limits::BYTES_PER_STEP;
 use super::rules::Vocabulary;
 use super::{Expander, Form, Scope, is_identifier};
 use crate::equal::equal;
 use crate::value::Value;
 use crate::value::error::Result;
+use crate::value::memory::{Push, room_for};
 
 pub(super) enum Pattern {
     Anything,
@@ -51,10 +53,7 @@ impl Expander {
             });
         }
         if let Some(items) = datum.as_vector() {
-            let items: Vec<_> = items
-                .iter()
-                .map(|item| self.part(item.get(), form))
-                .collect();
+            let items = self.vector_parts(items, form)?;
             return self
                 .nested(|this| this.pattern_sequence(&items, words, depth))
                 .map(Pattern::Vector);
@@ -120,8 +119,8 @@ impl Matcher {
         }
     }
 
-    pub fn matches(&mut self, pattern: &Pattern, datum: Value) -> bool {
-        match pattern {
+    pub fn matches(&mut self, pattern: &Pattern, datum: Value) -> Result<bool> {
+        Ok(match pattern {
             Pattern::Anything => true,
             Pattern::Variable(index) => {
                 self.captures[*index] = Capture::One(datum);
@@ -133,60 +132,67 @@ impl Matcher {
                         .use_scope
                         .same_meaning(datum, self.macro_scope, *literal)
             }
-            Pattern::Datum(expected) => equal(*expected, datum),
+            Pattern::Datum(expected) => equal(*expected, datum)?,
             Pattern::List(sequence, tail) => {
                 let limit = if sequence.repeated.is_some() {
                     usize::MAX
                 } else {
                     sequence.before.len()
                 };
+                room_for(datum.pairs().take(limit).count() * BYTES_PER_STEP)?;
                 let mut pairs = datum.pairs();
                 let items: Vec<_> = pairs.by_ref().take(limit).map(|(_, item)| item).collect();
-                self.matches_sequence(sequence, &items) && self.matches(tail, pairs.rest())
+                self.matches_sequence(sequence, &items)? && self.matches(tail, pairs.rest())?
             }
-            Pattern::Vector(sequence) => datum.as_vector().is_some_and(|items| {
-                self.matches_sequence(sequence, &items.iter().map(Cell::get).collect::<Vec<_>>())
-            }),
+            Pattern::Vector(sequence) => {
+                let Some(items) = datum.as_vector() else {
+                    return Ok(false);
+                };
+                room_for(items.len() * BYTES_PER_STEP)?;
+                self.matches_sequence(sequence, &items.iter().map(Cell::get).collect::<Vec<_>>())?
+            }
+        })
+    }
+
+    fn matches_each(&mut self, patterns: &[Pattern], items: &[Value]) -> Result<bool> {
+        for (pattern, item) in patterns.iter().zip(items) {
+            if !self.matches(pattern, *item)? {
+                return Ok(false);
+            }
         }
+        Ok(true)
     }
 
-    fn matches_each(&mut self, patterns: &[Pattern], items: &[Value]) -> bool {
-        patterns
-            .iter()
-            .zip(items)
-            .all(|(pattern, item)| self.matches(pattern, *item))
-    }
-
-    fn matches_sequence(&mut self, sequence: &Sequence, items: &[Value]) -> bool {
+    fn matches_sequence(&mut self, sequence: &Sequence, items: &[Value]) -> Result<bool> {
         let Sequence {
             before,
             repeated,
             after,
         } = sequence;
         let Some(spare) = items.len().checked_sub(before.len() + after.len()) else {
-            return false;
+            return Ok(false);
         };
         let (middle, last) = items[before.len()..].split_at(spare);
-        if !(self.matches_each(before, items) && self.matches_each(after, last)) {
-            return false;
+        if !(self.matches_each(before, items)? && self.matches_each(after, last)?) {
+            return Ok(false);
         }
         let Some((pattern, variables)) = repeated else {
-            return middle.is_empty();
+            return Ok(middle.is_empty());
         };
         let mut columns = vec![Vec::new(); variables.len()];
         for item in middle {
-            if !self.matches(pattern, *item) {
-                return false;
+            if !self.matches(pattern, *item)? {
+                return Ok(false);
             }
             for (column, capture) in columns
                 .iter_mut()
                 .zip(&mut self.captures[variables.clone()])
             {
-                column.push(std::mem::replace(capture, Capture::One(Value::NIL)));
+                column.try_push(std::mem::replace(capture, Capture::One(Value::NIL)))?;
             }
         }
         self.captures
             .splice(variables.clone(), columns.into_iter().map(Capture::Many));
-        true
+        Ok(true)
     }
 }

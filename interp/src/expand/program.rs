@@ -24,8 +24,8 @@ object!(Program: Program);
 
 impl Program {
     pub fn new(source: impl Into<Rc<Source>>, fold_case: bool) -> Self {
-        let source = source.into();
-        let mut input = Input::from_bytes(source.text.clone().into_bytes());
+        let source: Rc<Source> = source.into();
+        let mut input = Input::from_source(source.clone());
         input.fold_case = fold_case;
         Self {
             source,

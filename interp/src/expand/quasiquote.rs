@@ -43,10 +43,7 @@ impl Expander {
 
     fn quasi(&mut self, form: &Form, level: isize, scope: Scope) -> Result<Expr> {
         if let Some(items) = form.datum.as_vector() {
-            let items: Vec<_> = items
-                .iter()
-                .map(|item| self.part(item.get(), form))
-                .collect();
+            let items = self.vector_parts(items, form)?;
             let end = Expr::Constant(Value::NIL);
             return match self.nested(|this| this.quasi_items(&items, end, level, scope))? {
                 Expr::Constant(list) => Value::vector_of(&list.to_vec()?).map(Expr::Constant),

@@ -114,7 +114,7 @@ impl Expander {
         let operands = form.datum.pair()?.cdr.get();
         for rule in &rules.rules {
             let mut matcher = Matcher::new(rule.variable_count, rules.scope, scope);
-            if matcher.matches(&rule.pattern, operands) {
+            if matcher.matches(&rule.pattern, operands)? {
                 return Transcriber::new(self, &matcher.captures, Renaming::create(rules.scope)?)
                     .build(&rule.template);
             }

@@ -9,6 +9,7 @@ use super::rules::Vocabulary;
 use super::{Expander, Form, is_identifier};
 use crate::value::Value;
 use crate::value::error::{Error, Result};
+use crate::value::memory::Push;
 use crate::value::symbol::Alias;
 
 pub(super) enum Template {
@@ -85,10 +86,7 @@ impl Parser<'_> {
             });
         }
         if let Some(items) = form.datum.as_vector() {
-            let parts: Vec<_> = items
-                .iter()
-                .map(|item| expander.part(item.get(), form))
-                .collect();
+            let parts = expander.vector_parts(items, form)?;
             return expander
                 .nested(|expander| self.items(expander, &parts))
                 .map(Template::Vector);
@@ -178,13 +176,13 @@ impl<'a> Transcriber<'a> {
                 let (items, mut list) = (self.build_items(items)?, self.build(tail)?);
                 for item in items.into_iter().rev() {
                     list = Value::cons(item, list)?;
-                    self.expander.introduced.insert(list);
+                    self.expander.introduced.try_push(list)?;
                 }
                 Ok(list)
             }
             Template::Vector(items) => {
                 let vector = Value::vector_of(&self.build_items(items)?)?;
-                self.expander.introduced.insert(vector);
+                self.expander.introduced.try_push(vector)?;
                 Ok(vector)
             }
         }
@@ -217,7 +215,7 @@ impl<'a> Transcriber<'a> {
         built: &mut Vec<Value>,
     ) -> Result<()> {
         let Some((drivers, inner)) = repeats.split_first() else {
-            built.push(self.build(template)?);
+            built.try_push(self.build(template)?)?;
             return self.expander.spend(1);
         };
         let counts = drivers.iter().map(|driver| match self.capture(*driver) {

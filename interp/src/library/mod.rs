@@ -16,7 +16,7 @@ use crate::expand::{Binding, Expander, Form, KEYWORDS, Keyword, Scope, builtin};
 use crate::port::Input;
 use crate::read::{Spans, read};
 use crate::value::error::{Error, Result};
-use crate::value::memory::without_heap_limit;
+use crate::value::memory::past_heap_limit;
 use crate::value::native_stack::on_clean_stack;
 use crate::value::procedure::{Body, Code, Primitive};
 use crate::value::{Global, Value};
@@ -96,7 +96,7 @@ fn load(symbol: Value, name: &str) -> Result<Option<Binding>> {
         Entry::Primitive(primitive) => {
             Global::new(symbol, Code::procedure(Body::Primitive(primitive))?).map(Binding::Global)
         }
-        Entry::Scheme(text) => without_heap_limit(|| define(symbol, text)),
+        Entry::Scheme(text) => past_heap_limit(|| define(symbol, text)),
     };
     INDEX
         .get(name)

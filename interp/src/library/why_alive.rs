@@ -12,6 +12,7 @@ use crate::expand::environment::Environment;
 use crate::expand::libraries;
 use crate::print::{Style, brief};
 use crate::value::error::{Condition, Result};
+use crate::value::memory::{Grow, Push};
 use crate::value::record::{RecordType, type_name};
 use crate::value::{Global, Handle, Value, WeakValue};
 
@@ -78,22 +79,26 @@ pub fn explain(subject: Value) -> Result<Option<String>> {
             .iter()
             .flat_map(|library| library.environment.globals()),
     );
-    Ok(match shortest_path(target, globals) {
+    Ok(match shortest_path(target, globals)? {
         Some(path) => Some(describe(&path)),
         None => besom::why_alive(address).map(|chain| chain.to_string()),
     })
 }
 
-fn shortest_path(target: Value, globals: Vec<Handle<Global>>) -> Option<Vec<Step>> {
+fn shortest_path(target: Value, globals: Vec<Handle<Global>>) -> Result<Option<Vec<Step>>> {
     let mut queue: VecDeque<_> = globals
         .into_iter()
         .map(|global| (None, Step::Variable(global.name), global.get()))
         .collect();
     let mut came_from = FxHashMap::default();
     while !came_from.contains_key(&target) {
-        let (holder, step, value) = queue.pop_front()?;
+        let Some((holder, step, value)) = queue.pop_front() else {
+            return Ok(None);
+        };
+        came_from.make_room(1)?;
         if let Entry::Vacant(unseen) = came_from.entry(value) {
             unseen.insert((holder, step));
+            queue.make_room(value.as_vector().map_or(2, <[_]>::len))?;
             visit_parts(value, &mut |step, part| {
                 queue.extend(part.address().map(|_| (Some(value), step, part)))
             });
@@ -102,9 +107,12 @@ fn shortest_path(target: Value, globals: Vec<Handle<Global>>) -> Option<Vec<Step
     let links = std::iter::successors(came_from.get(&target), |(holder, _)| {
         came_from.get(holder.as_ref()?)
     });
-    let mut path: Vec<_> = links.map(|(_, step)| *step).collect();
+    let mut path = Vec::new();
+    links
+        .into_iter()
+        .try_for_each(|(_, step)| path.try_push(*step))?;
     path.reverse();
-    Some(path)
+    Ok(Some(path))
 }
 
 fn visit_parts(value: Value, visit: &mut dyn FnMut(Step, Value)) {
@@ -153,12 +161,17 @@ fn describe(path: &[Step]) -> String {
         1 => run[0].to_string(),
         times => format!("{}, {times} times", run[0]),
     };
-    let mut lines: Vec<_> = path.chunk_by(Step::eq).map(line).collect();
-    if let Some(omitted @ 2..) = lines.len().checked_sub(2 * SHOWN_AT_EACH_END) {
-        lines.splice(
-            SHOWN_AT_EACH_END..SHOWN_AT_EACH_END + omitted,
-            [format!("... {omitted} more ...")],
-        );
-    }
+    let runs = || path.chunk_by(Step::eq);
+    let lines: Vec<_> = match runs().count().saturating_sub(2 * SHOWN_AT_EACH_END) {
+        omitted @ 2.. => {
+            let first = runs().take(SHOWN_AT_EACH_END).map(line);
+            let last = runs().skip(SHOWN_AT_EACH_END + omitted).map(line);
+            first
+                .chain([format!("... {omitted} more ...")])
+                .chain(last)
+                .collect()
+        }
+        _ => runs().map(line).collect(),
+    };
     lines.join("\n  -> ")
 }

@@ -17,6 +17,7 @@ use num_traits::{Signed, ToPrimitive};
 pub use ratio::Ratio;
 
 use crate::value::error::{Error, Result};
+use crate::value::memory::room_for;
 use crate::value::{Big, Value};
 
 /// The size of the largest integer: about twenty million digits.
@@ -35,6 +36,12 @@ pub fn too_large() -> Error {
     Error::new(format!(
         "the number would be too large: the limit is {MAX_BITS} bits"
     ))
+}
+
+/// Asks for the memory that arithmetic on numbers of this size takes on the way.
+fn room_for_bits(bits: u64) -> Result<()> {
+    const COPIES: usize = 6;
+    room_for(COPIES * (bits / 8) as usize)
 }
 
 pub fn division_by_zero() -> Error {
@@ -102,6 +109,19 @@ impl Number {
         !matches!(self, Self::Float(_))
     }
 
+    /// Roughly how many bits it takes.
+    fn bits(self) -> u64 {
+        match self {
+            Self::Small(_) | Self::Float(_) => 64,
+            Self::Big(n) => n.bits(),
+            Self::Ratio(ratio) => [ratio.numerator, ratio.denominator]
+                .into_iter()
+                .filter_map(Value::as_number)
+                .map(Self::bits)
+                .sum(),
+        }
+    }
+
     pub fn is_integer(self) -> bool {
         match self {
             Self::Small(_) | Self::Big(_) => true,
@@ -136,7 +156,7 @@ impl Number {
     pub fn to_ratio(self) -> Result<BigRational> {
         match self {
             Self::Small(n) => Ok(BigInt::from(n).into()),
-            Self::Big(n) => Ok(n.to_big_int().into()),
+            Self::Big(n) => room_for_bits(n.bits()).map(|()| n.to_big_int().into()),
             Self::Ratio(ratio) => ratio.to_big_rational(),
             Self::Float(x) => match BigRational::from_float(x) {
                 Some(ratio) => Ok(ratio),
@@ -169,6 +189,7 @@ macro_rules! ring_operation {
                 (Number::Float(a), b) => Value::float(a $operator b.to_f64()),
                 (a, Number::Float(b)) => Value::float(a.to_f64() $operator b),
                 (Number::Big(a), Number::Big(b)) => {
+                    room_for_bits(a.bits() + b.bits())?;
                     Value::big_integer(a.to_big_int() $operator b.to_big_int())
                 }
                 (Number::Big(a), Number::Small(b)) => Value::big_integer(a.to_big_int() $operator b),

@@ -8,7 +8,7 @@ use num_integer::Integer;
 use num_rational::BigRational;
 use num_traits::{One, Signed, ToPrimitive, Zero};
 
-use super::{MAX_BITS, Number, division_by_zero, too_large};
+use super::{MAX_BITS, Number, division_by_zero, room_for_bits, too_large};
 use crate::value::Value;
 use crate::value::error::{Error, Result};
 
@@ -74,6 +74,7 @@ fn exact_power(base: BigRational, power: &BigInt) -> Result<Value> {
         // The powers of 0, 1 and -1 repeat.
         2 - u32::from(power.is_odd())
     };
+    room_for_bits(bits.saturating_sub(1) * u64::from(times))?;
     let result = BigRational::new_raw(base.numer().pow(times), base.denom().pow(times));
     Value::ratio(if power.is_negative() {
         result.recip()

@@ -2,14 +2,19 @@
 
 use num_bigint::BigInt;
 use num_rational::BigRational;
-use num_traits::Zero;
 
-use super::{Number, exact, inexact, multiply, negate, real};
+use super::{
+    MAX_BITS, Number, divide, exact, inexact, multiply, negate, real, room_for_bits, subtract,
+    too_large,
+};
 use crate::value::Value;
 use crate::value::error::{Error, Result};
+use crate::value::memory::room_for;
 
-pub fn format(number: Number, radix: u32) -> String {
-    match number {
+pub fn format(number: Number, radix: u32) -> Result<String> {
+    room_for_bits(number.bits())?;
+    room_for(2 * (number.bits() / u64::from(radix.ilog2())) as usize)?;
+    Ok(match number {
         Number::Small(n) if radix == 10 => n.to_string(),
         Number::Small(n) => BigInt::from(n).to_str_radix(radix),
         Number::Big(n) => n.to_big_int().to_str_radix(radix),
@@ -24,7 +29,7 @@ pub fn format(number: Number, radix: u32) -> String {
             Some(_) if x.fract() == 0.0 => format!("{x}.0"),
             Some(_) => x.to_string(),
         },
-    }
+    })
 }
 
 fn format_ratio(ratio: &BigRational, radix: u32) -> String {
@@ -37,6 +42,7 @@ fn format_ratio(ratio: &BigRational, radix: u32) -> String {
 
 /// The number that `text` spells, if any. Fails if it is one that cannot be represented.
 pub fn parse(text: &str, default_radix: u32) -> Result<Option<Value>> {
+    room_for(2 * text.len())?;
     let lowered = text.to_ascii_lowercase();
     let (mut rest, mut radix, mut wants_exact) = (lowered.as_str(), None, None);
     while let [b'#', letter, ..] = rest.as_bytes() {
@@ -58,30 +64,32 @@ pub fn parse(text: &str, default_radix: u32) -> Result<Option<Value>> {
             Ok(None)
         };
     };
-    let integer = |digits: &str| BigInt::parse_bytes(digits.as_bytes(), radix).unwrap_or_default();
+    let integer = |digits: &str| parse_integer(digits, radix);
     let value = match magnitude {
         Magnitude::Special(_) if wants_exact == Some(true) => return Ok(None),
         Magnitude::Special(x) if x.is_nan() => return Value::float(x).map(Some),
         Magnitude::Special(x) => Value::float(x)?,
-        Magnitude::Whole(digits) => match i64::from_str_radix(digits, radix) {
-            Ok(n) => Value::integer(n)?,
-            Err(_) => Value::big_integer(integer(digits))?,
+        Magnitude::Whole(digits) => integer(digits)?,
+        Magnitude::Fraction(top, bottom) => match integer(bottom)? {
+            Value::ZERO => return Ok(None),
+            bottom => divide(integer(top)?, bottom)?,
         },
-        Magnitude::Fraction(_, bottom) if integer(bottom).is_zero() => return Ok(None),
-        Magnitude::Fraction(top, bottom) => {
-            Value::ratio(BigRational::new(integer(top), integer(bottom)))?
-        }
         Magnitude::Decimal {
             whole,
             fraction,
             exponent,
         } if wants_exact == Some(true) => {
-            let scale = integer(exponent) - BigInt::from(fraction.len());
-            let scale = real::expt(Value::count(10), Value::big_integer(scale)?)?;
-            multiply(
-                Value::big_integer(integer(&format!("{whole}{fraction}")))?,
-                scale,
-            )?
+            let power = integer(exponent.trim_start_matches(['+', '-']))?;
+            let power = if exponent.starts_with('-') {
+                negate(power)?
+            } else {
+                power
+            };
+            let scale = real::expt(
+                Value::count(10),
+                subtract(power, Value::count(fraction.len()))?,
+            )?;
+            multiply(integer(&format!("{whole}{fraction}"))?, scale)?
         }
         Magnitude::Decimal {
             whole,
@@ -99,6 +107,38 @@ pub fn parse(text: &str, default_radix: u32) -> Result<Option<Value>> {
         None => value,
     };
     Ok(Some(if negative { negate(value)? } else { value }))
+}
+
+/// Joins short pieces in pairs, level by level. Digit by digit would take quadratic time.
+fn parse_integer(digits: &str, radix: u32) -> Result<Value> {
+    const PIECE: usize = 2000;
+    if let Ok(small) = i64::from_str_radix(digits, radix) {
+        return Value::integer(small);
+    }
+    let digits = digits.trim_start_matches('0').as_bytes();
+    let bits = (digits.len().saturating_sub(1) as f64 * f64::from(radix).log2()) as u64;
+    if bits > MAX_BITS {
+        return Err(too_large());
+    }
+    room_for_bits(bits)?;
+    let whole = |digits: &[u8]| BigInt::parse_bytes(digits, radix).unwrap_or_default();
+    if digits.len() <= PIECE || radix.is_power_of_two() {
+        return Value::big_integer(whole(digits));
+    }
+    let mut pieces: Vec<_> = digits.rchunks(PIECE).map(whole).collect();
+    let mut scale = BigInt::from(radix).pow(PIECE as u32);
+    loop {
+        let join = |pair: &[BigInt]| {
+            pair.get(1)
+                .map_or_else(BigInt::default, |high| high * &scale)
+                + &pair[0]
+        };
+        pieces = pieces.chunks(2).map(join).collect();
+        if pieces.len() == 1 {
+            return Value::big_integer(pieces.remove(0));
+        }
+        scale = &scale * &scale;
+    }
 }
 
 /// Whether the reader would take `text` for a decimal number, be it a complex one.

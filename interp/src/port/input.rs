@@ -1,13 +1,17 @@
-//! Buffered input of bytes and of UTF-8 text, with a character of look-ahead.
+//! Buffered input of bytes and of text, with a character of look-ahead.
 
 use std::fs::File;
 use std::io::{self, Read};
 use std::os::fd::AsFd;
+use std::rc::Rc;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
-use super::flush_stdout;
-use crate::port::check_interrupt;
+use super::utf16::Utf16;
+use super::{check_interrupt, flush_stdout};
+use crate::value::memory::Push;
+use crate::value::source::Source;
+
 use crate::value::error::{Category, Error, Result};
 
 const CHUNK: usize = 8192;
@@ -15,6 +19,7 @@ const CHUNK: usize = 8192;
 enum Origin {
     /// Everything is in the buffer.
     Memory,
+    Source(Rc<Source>),
     File(File),
     Stdin,
 }
@@ -25,6 +30,8 @@ pub struct Input {
     next: usize,
     /// How many bytes have left the buffer.
     discarded: usize,
+    /// Present once a byte-order mark has shown UTF-16. The buffer holds UTF-8 all the same.
+    utf16: Option<Utf16>,
     /// Set by `#!fold-case`.
     pub fold_case: bool,
 }
@@ -36,12 +43,17 @@ impl Input {
             buffer,
             next: 0,
             discarded: 0,
+            utf16: None,
             fold_case: false,
         }
     }
 
     pub fn from_bytes(bytes: Vec<u8>) -> Self {
         Self::new(Origin::Memory, bytes)
+    }
+
+    pub fn from_source(source: Rc<Source>) -> Self {
+        Self::new(Origin::Source(source), Vec::new())
     }
 
     pub fn from_file(file: File) -> Self {
@@ -70,7 +82,7 @@ impl Input {
     fn wait(&self, timeout: Option<&Timespec>) -> io::Result<bool> {
         let stdin = io::stdin();
         let descriptor = match &self.origin {
-            Origin::Memory => return Ok(true),
+            Origin::Memory | Origin::Source(_) => return Ok(true),
             Origin::File(file) => file.as_fd(),
             Origin::Stdin => stdin.as_fd(),
         };
@@ -79,28 +91,44 @@ impl Input {
 
     /// Reads more, and tells whether there was more.
     fn fill(&mut self) -> Result<bool> {
-        match self.origin {
-            Origin::Memory => return Ok(false),
-            // A prompt must show before the wait for its answer.
-            Origin::Stdin => flush_stdout()?,
-            Origin::File(_) => {}
+        if matches!(self.origin, Origin::Memory) {
+            return Ok(false);
+        }
+        self.buffer.drain(..self.next);
+        self.discarded += std::mem::take(&mut self.next);
+        let before = self.buffer.len();
+        if let Origin::Source(source) = &self.origin {
+            let rest = &source.text.as_bytes()[self.discarded + before..];
+            self.buffer
+                .extend_from_slice(&rest[..rest.len().min(CHUNK)]);
+            return Ok(!rest.is_empty());
         }
         let mut chunk = [0; CHUNK];
-        let length = loop {
+        let length = self.read(&mut chunk)?;
+        match &mut self.utf16 {
+            Some(utf16) if length == 0 => utf16.finish(&mut self.buffer),
+            Some(utf16) => utf16.decode(&chunk[..length], &mut self.buffer),
+            None => self.buffer.extend_from_slice(&chunk[..length]),
+        }
+        Ok(length > 0 || self.buffer.len() > before)
+    }
+
+    fn read(&mut self, chunk: &mut [u8]) -> Result<usize> {
+        if self.is_stdin() {
+            // A prompt must show before the wait for its answer.
+            flush_stdout()?;
+        }
+        loop {
             check_interrupt()?;
             let outcome = self.wait(None).and_then(|_| match &mut self.origin {
-                Origin::File(file) => file.read(&mut chunk),
-                _ => Ok(rustix::io::read(io::stdin(), &mut chunk)?),
+                Origin::File(file) => file.read(chunk),
+                _ => Ok(rustix::io::read(io::stdin(), &mut *chunk)?),
             });
             match outcome {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                outcome => break outcome.map_err(|error| Error::io("read", &error))?,
+                outcome => return outcome.map_err(|error| Error::io("read", &error)),
             }
-        };
-        self.buffer.drain(..self.next);
-        self.discarded += std::mem::take(&mut self.next);
-        self.buffer.extend_from_slice(&chunk[..length]);
-        Ok(length > 0)
+        }
     }
 
     #[inline]
@@ -129,17 +157,40 @@ impl Input {
         self.peek_byte_at(width.min(4) - 1)?;
         let bytes = self.buffer.get(self.next..self.next + width);
         match bytes.and_then(|bytes| str::from_utf8(bytes).ok()?.chars().next()) {
-            Some('\u{feff}') if self.offset() == 0 && !matches!(self.origin, Origin::Memory) => {
+            Some('\u{feff}') if self.is_at_start() => {
                 self.next += width;
                 self.peek_char()
             }
             Some(c) => Ok(Some(c)),
+            None if self.detect_utf16()? => self.peek_char(),
             None => {
-                let message = format!("the input is not valid UTF-8 at byte {}", self.offset());
+                let message = match self.utf16 {
+                    Some(_) => "the input is not valid UTF-16".to_owned(),
+                    None => format!("the input is not valid UTF-8 at byte {}", self.offset()),
+                };
                 self.next += 1;
                 Err(Error::new(message).category(Category::Read))
             }
         }
+    }
+
+    /// Whether a byte-order mark could stand here.
+    fn is_at_start(&self) -> bool {
+        self.offset() == 0 && !matches!(self.origin, Origin::Memory)
+    }
+
+    fn detect_utf16(&mut self) -> Result<bool> {
+        let mark = self.buffer.first_chunk().filter(|_| self.is_at_start());
+        let Some(mut utf16) = mark.copied().and_then(Utf16::for_mark) else {
+            return Ok(false);
+        };
+        if self.buffer.starts_with(&[0xff, 0xfe, 0, 0]) {
+            let error = Error::new("the input is UTF-32").category(Category::Read);
+            return Err(error.help("save the file as UTF-8"));
+        }
+        utf16.decode(&std::mem::take(&mut self.buffer), &mut self.buffer);
+        self.utf16 = Some(utf16);
+        Ok(true)
     }
 
     #[inline]
@@ -164,7 +215,17 @@ impl Input {
                 None if line.is_empty() => return Ok(None),
                 None | Some('\n') => return Ok(Some(line)),
                 Some('\r') => return self.skip('\n').map(|_| Some(line)),
-                Some(c) => line.push(c),
+                Some(c) => line.try_push(c)?,
+            }
+        }
+    }
+
+    pub fn skip_line(&mut self) -> Result<()> {
+        loop {
+            match self.next_char()? {
+                None | Some('\n') => return Ok(()),
+                Some('\r') => return self.skip('\n').map(drop),
+                Some(_) => {}
             }
         }
     }

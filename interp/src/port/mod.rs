@@ -1,18 +1,23 @@
 //! Ports. One that becomes unreachable is flushed and closed by its destructor.
 
+mod buffers;
 mod input;
 mod interrupt;
 mod output;
+mod utf16;
 
 use std::cell::{Cell, RefCell};
 use std::fs::File;
 use std::io;
 
+pub use buffers::{
+    OutputFile, check_collected_ports, flush_all, flush_on, flush_stdout, start_stdout_line,
+};
 pub use input::Input;
 pub use interrupt::{INTERRUPTED, check_interrupt};
-pub use output::{Output, flush_all, flush_stdout, start_stdout_line};
+pub use output::Output;
 
-use crate::value::error::{Error, Result};
+use crate::value::error::{Error, Result, abridged};
 use crate::value::{Value, object};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -97,5 +102,5 @@ pub fn open_file(path: &str, open: fn(&str) -> io::Result<File>) -> Result<File>
     };
     opened
         .and_then(refuse_folder)
-        .map_err(|error| Error::io(&format!("open {path}"), &error))
+        .map_err(|error| Error::io(&format!("open {}", abridged(path)), &error))
 }

@@ -5,7 +5,8 @@ use std::rc::Rc;
 use crate::number;
 use crate::port::Input;
 use crate::value::Value;
-use crate::value::error::{Category, Error, Result};
+use crate::value::error::{Category, Error, Result, abridged};
+use crate::value::memory::{Push, room_for};
 use crate::value::source::{Source, Span};
 
 pub const CHARACTER_NAMES: [(&str, char); 9] = [
@@ -117,7 +118,7 @@ impl Lexer<'_> {
             };
             return Ok(Some(match first {
                 ';' => {
-                    self.input.next_line()?;
+                    self.input.skip_line()?;
                     continue;
                 }
                 '#' => match self.after_hash()? {
@@ -155,10 +156,11 @@ impl Lexer<'_> {
 
     fn rest_of_word(&mut self, mut word: String) -> Result<String> {
         while let Some(c) = self.input.peek_char()?.filter(|&c| !is_delimiter(c)) {
-            word.push(c);
+            word.try_push(c)?;
             self.input.next_char()?;
         }
-        Ok(word)
+        // Its users fold its case.
+        room_for(2 * word.len()).map(|()| word)
     }
 
     fn number(&self, text: &str) -> Result<Option<Value>> {
@@ -209,7 +211,7 @@ impl Lexer<'_> {
                 "#u8" if self.input.skip('[')? => Token::Open(Shape::Bytevector, ']'),
                 _ => match self.number(&word)? {
                     Some(number) => Token::Atom(number),
-                    None => return Err(self.error(format!("unknown syntax {word}"))),
+                    None => return Err(self.error(format!("unknown syntax {}", abridged(&word)))),
                 },
             }
         }))
@@ -231,7 +233,7 @@ impl Lexer<'_> {
     fn directive(&mut self) -> Result<()> {
         if matches!(self.input.peek_char()?, Some('/' | ' ')) {
             // The first line of a script.
-            return self.input.next_line().map(drop);
+            return self.input.skip_line();
         }
         match self
             .rest_of_word(String::new())?
@@ -241,7 +243,7 @@ impl Lexer<'_> {
             "fold-case" => self.input.fold_case = true,
             "no-fold-case" => self.input.fold_case = false,
             "r7rs" => {}
-            other => return Err(self.error(format!("unknown directive #!{other}"))),
+            other => return Err(self.error(format!("unknown directive #!{}", abridged(other)))),
         }
         Ok(())
     }
@@ -250,7 +252,7 @@ impl Lexer<'_> {
         let mut digits = String::new();
         let last = loop {
             match self.input.next_char()? {
-                Some(c) if c.is_ascii_digit() => digits.push(c),
+                Some(c) if c.is_ascii_digit() => digits.try_push(c)?,
                 other => break other,
             }
         };
@@ -279,7 +281,7 @@ impl Lexer<'_> {
             .map(|(_, c)| *c);
         named
             .or_else(|| hex_character(name.strip_prefix(['x', 'X'])?))
-            .ok_or_else(|| self.error(format!("unknown character #\\{name}")))
+            .ok_or_else(|| self.error(format!("unknown character #\\{}", abridged(&name))))
     }
 
     /// The text up to the closing `quote`, with its escapes undone.
@@ -290,8 +292,8 @@ impl Lexer<'_> {
             self.start = self.input.offset();
             match self.input.next_char()? {
                 Some(c) if c == quote => break,
-                Some('\\') => text.extend(self.escape()?),
-                Some(c) => text.push(c),
+                Some('\\') => self.escape()?.map_or(Ok(()), |c| text.try_push(c))?,
+                Some(c) => text.try_push(c)?,
                 None => {
                     let error = self.incomplete(&format!("this {what} is never closed"), opening);
                     return Err(match text.contains(is_curly_quote) {

@@ -12,6 +12,7 @@ use lexer::{Lexer, Shape, Token};
 
 use crate::port::Input;
 use crate::value::error::{Error, Result};
+use crate::value::memory::{Grow, Push, room_for};
 use crate::value::source::{Source, Span};
 use crate::value::symbol::Symbol;
 use crate::value::{ListBuilder, Tag, Value};
@@ -105,7 +106,7 @@ impl<'a> Parser<'a> {
             if let Some((datum, start)) = self.take(token)?
                 && let Some((datum, start)) = self.deliver(datum, start)?
             {
-                self.replace_placeholders(datum);
+                self.replace_placeholders(datum)?;
                 return Ok(Some((datum, self.span_from(start))));
             }
         }
@@ -136,11 +137,11 @@ impl<'a> Parser<'a> {
             Token::DatumComment => Open::Comment,
             Token::Label(label) => {
                 let placeholder = Value::cons(Value::UNBOUND, Value::NIL)?;
-                self.labels.insert(label, placeholder);
+                self.labels.try_push((label, placeholder))?;
                 Open::Label { placeholder }
             }
         };
-        self.open.push((opened, start));
+        self.open.try_push((opened, start))?;
         Ok(None)
     }
 
@@ -205,9 +206,10 @@ impl<'a> Parser<'a> {
             }
         };
         let datum = match shape {
-            Shape::List => self.note_list(list, start),
+            Shape::List => self.note_list(list, start)?,
             Shape::Vector => Value::vector_of(&list.to_vec()?)?,
             Shape::Bytevector => {
+                room_for(2 * list.length()?)?;
                 let byte = |item: Value| u8::try_from(item.as_offset()).ok();
                 let bytes: Option<Vec<u8>> = list.cars().map(byte).collect();
                 self.lexer.start = start;
@@ -221,11 +223,11 @@ impl<'a> Parser<'a> {
         Ok((datum, start))
     }
 
-    fn note_list(&mut self, list: Value, start: usize) -> Value {
+    fn note_list(&mut self, list: Value, start: usize) -> Result<Value> {
         if let Some(span) = self.span_from(start).filter(|_| list.has(Tag::Pair)) {
-            self.spans.lists.insert(list, span);
+            self.spans.lists.try_push((list, span))?;
         }
-        list
+        Ok(list)
     }
 
     /// Hands a datum to whatever waits for it. Gives it back if it is a whole one.
@@ -245,7 +247,9 @@ impl<'a> Parser<'a> {
                     match tail {
                         Tail::None => {
                             let pair = items.push(datum)?;
-                            self.spans.symbols.extend(span.map(|span| (pair, span)));
+                            if let Some(span) = span {
+                                self.spans.symbols.try_push((pair, span))?;
+                            }
                         }
                         Tail::AfterDot => *tail = Tail::Read(datum),
                         Tail::Read(_) => {
@@ -261,7 +265,7 @@ impl<'a> Parser<'a> {
                 }
                 Open::Abbreviation(name) => {
                     let list = Value::list(&[Value::symbol(name)?, datum])?;
-                    datum = self.note_list(list, opened_at);
+                    datum = self.note_list(list, opened_at)?;
                 }
                 Open::Label { .. } if self.used_early.contains(&datum) => {
                     return Err(self
@@ -282,19 +286,21 @@ impl<'a> Parser<'a> {
         if datum != Value::UNBOUND {
             return Ok(datum);
         }
-        self.used_early.insert(placeholder);
+        self.used_early.try_push(placeholder)?;
         Ok(placeholder)
     }
 
-    fn replace_placeholders(&self, root: Value) {
+    fn replace_placeholders(&self, root: Value) -> Result<()> {
         if self.used_early.is_empty() {
-            return;
+            return Ok(());
         }
         let (mut pending, mut seen) = (vec![root], FxHashSet::default());
         while let Some(datum) = pending.pop() {
+            seen.make_room(1)?;
             if !seen.insert(datum) {
                 continue;
             }
+            pending.make_room(datum.as_vector().map_or(2, <[_]>::len))?;
             let mut visit = |slot: &Cell<Value>| match slot.get().as_pair() {
                 Some(pair) if self.used_early.contains(&slot.get()) => slot.set(pair.car.get()),
                 _ => pending.push(slot.get()),
@@ -305,5 +311,6 @@ impl<'a> Parser<'a> {
             }
             datum.as_vector().unwrap_or_default().iter().for_each(visit);
         }
+        Ok(())
     }
 }

@@ -30,6 +30,8 @@ pub enum Category {
     Incomplete,
     /// The irritant is a name that has no definition.
     Unbound,
+    /// Something that is no expression stands where one is expected.
+    Misplaced,
 }
 
 /// What a report can say besides the message.
@@ -160,8 +162,27 @@ impl Error {
         matches!(*self.0, Failure::OutOfMemory)
     }
 
-    pub fn is_incomplete(&self) -> bool {
-        matches!(&*self.0, Failure::Problem(p) if p.details.category == Category::Incomplete)
+    /// Absent if this is no mistake, but an interrupt or an exit.
+    pub fn kind(&self) -> Option<Category> {
+        match &*self.0 {
+            Failure::Problem(problem) => Some(problem.details.category),
+            Failure::Raise(object) => Some(
+                object
+                    .downcast::<Condition>()
+                    .map_or(Category::General, |condition| condition.details.category),
+            ),
+            Failure::OutOfMemory => Some(Category::General),
+            Failure::Interrupted | Failure::Exit(_) => None,
+        }
+    }
+}
+
+/// As much of a text from the input as belongs in a message.
+pub fn abridged(text: &str) -> String {
+    const LIMIT: usize = 1000;
+    match text.len() > LIMIT {
+        true => format!("{} ...", &text[..text.floor_char_boundary(LIMIT)]),
+        false => text.to_owned(),
     }
 }
 

@@ -5,6 +5,7 @@ use std::cell::{Cell, RefCell};
 use besom::Gc;
 
 use super::error::{Category, Error, Result};
+use super::memory::{Grow, Push};
 use super::procedure::{Body, Code};
 use super::{Handle, Value, WeakValue, object};
 
@@ -100,7 +101,7 @@ impl Global {
     pub fn link(importer: Handle<Self>, exporter: Handle<Self>) -> Result<()> {
         importer.links()?.exporter.set(Some(exporter));
         let (links, entry) = (exporter.links()?, WeakValue::new(importer.into())?);
-        push_weak(&mut links.importers.borrow_mut(), entry);
+        push_weak(&mut links.importers.borrow_mut(), entry)?;
         match (exporter.stability.get(), importer.stability.get()) {
             (Stability::Variable, _) => importer.expect_change(),
             (_, Stability::Undeclared | Stability::Default) => {
@@ -167,6 +168,10 @@ impl Global {
         }
     }
 
+    pub fn is_undeclared(&self) -> bool {
+        self.stability.get() == Stability::Undeclared
+    }
+
     /// The value, if nothing is known to change it.
     pub fn constant(&self) -> Option<Value> {
         (self.stability.get() != Stability::Variable).then(|| self.get())
@@ -189,8 +194,7 @@ thread_local! {
 /// Has the code compiled anew once any variable that was inlined is about to change.
 pub fn note_dependent(code: Handle<Code>) -> Result<()> {
     let code = WeakValue::new(code.into())?;
-    DEPENDENTS.with_borrow_mut(|dependents| push_weak(dependents, code));
-    Ok(())
+    DEPENDENTS.with_borrow_mut(|dependents| push_weak(dependents, code))
 }
 
 /// Calls that are under way go on in the old code.
@@ -206,10 +210,10 @@ fn discard_dependents() {
 }
 
 /// Drops the dead entries whenever the list would have to grow.
-fn push_weak(list: &mut Vec<WeakValue>, entry: WeakValue) {
+fn push_weak(list: &mut Vec<WeakValue>, entry: WeakValue) -> Result<()> {
     if list.len() == list.capacity() {
         list.retain(|entry| entry.get().is_some());
-        list.reserve(list.len());
+        list.make_room(list.len())?;
     }
-    list.push(entry);
+    list.try_push(entry)
 }

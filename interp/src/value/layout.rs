@@ -15,6 +15,7 @@ use std::cell::Cell;
 use std::slice;
 
 use super::error::{Error, Result};
+use super::memory::{Grow, MAX_BYTES, Push};
 use super::procedure::Code;
 use super::record::field_count;
 use super::{Handle, Tag, Value};
@@ -24,9 +25,6 @@ pub type Text = &'static [Cell<char>];
 pub type Bytes = &'static [Cell<u8>];
 
 const WORD: usize = size_of::<Value>();
-/// The most memory that one vector, string, bytevector or `make-list` may ask for. The system
-/// tends to promise more than it has, and kills the process when it cannot deliver.
-const MAX_BYTES: usize = 4 << 30;
 
 /// Fails if `length` items of `T` would take too much.
 #[inline]
@@ -238,7 +236,7 @@ impl Value {
 
     /// A copy of a Scheme string.
     pub fn text(self) -> Result<String> {
-        Ok(self.string()?.iter().map(Cell::get).collect())
+        text_of(self.string()?)
     }
 
     /// An object of `head` and `length` zeroed words.
@@ -337,4 +335,20 @@ pub fn element<T>(items: &[T], index: Value) -> Result<&T> {
 #[inline(never)]
 fn bad_index(index: Value, length: usize) -> Error {
     Error::expected(&format!("an index below the length {length}"), index)
+}
+
+/// A copy of some characters.
+pub fn text_of(chars: &[Cell<char>]) -> Result<String> {
+    let mut text = String::new();
+    text.make_room(chars.len())?;
+    chars.iter().try_for_each(|c| text.try_push(c.get()))?;
+    Ok(text)
+}
+
+/// A copy of some bytes.
+pub fn bytes_of(bytes: &[Cell<u8>]) -> Result<Vec<u8>> {
+    let mut copy = Vec::new();
+    copy.make_room(bytes.len())?;
+    copy.extend(bytes.iter().map(Cell::get));
+    Ok(copy)
 }

@@ -1,6 +1,7 @@
 //! Building and walking lists. No walk is caught in a cycle.
 
 use super::error::{Error, Result};
+use super::memory::Grow;
 use super::{Pair, Value};
 
 /// Builds a list from front to back.
@@ -132,7 +133,8 @@ impl Value {
 
     /// The items of a proper list.
     pub fn to_vec(self) -> Result<Vec<Self>> {
-        let mut items = Vec::with_capacity(self.length()?);
+        let mut items = Vec::new();
+        items.make_room(self.length()?)?;
         items.extend(self.cars());
         Ok(items)
     }

@@ -1,14 +1,156 @@
-//! The two cases in which the interpreter goes past the heap limit, both by little.
+//! Keeps the interpreter's own memory within the limits.
+//!
+//! The collector counts a `Vec` against the heap limit but never refuses one, and Rust aborts when
+//! the system does. So whatever grows with the input asks here first.
 
+use std::collections::VecDeque;
+use std::hash::Hash;
+use std::hint::black_box;
+use std::sync::LazyLock;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use rustix::process::{Resource, getrlimit};
+
+use super::error::{Error, Result};
+
+/// The most memory that any one thing may ask for. The system tends to promise more than it has,
+/// and kills the process when it cannot deliver.
+pub const MAX_BYTES: usize = 4 << 30;
+/// Less than this is not worth asking about: the next collected allocation sees the total.
+pub const SMALL: usize = 64 << 10;
 /// Enough for a fresh slab in each size class that a handler is likely to use.
 const ALLOWANCE: usize = 1 << 20;
 
-/// For work that takes little memory and must not stop halfway.
-pub fn without_heap_limit<T>(work: impl FnOnce() -> T) -> T {
+static HAS_ULIMIT: LazyLock<bool> = LazyLock::new(|| {
+    [Resource::As, Resource::Data]
+        .into_iter()
+        .any(|limit| getrlimit(limit).current.is_some())
+});
+
+/// Fails unless so many more bytes can be had. Like a collected allocation, it may collect and run
+/// destructors.
+#[inline]
+pub fn room_for(bytes: usize) -> Result<()> {
+    if bytes < SMALL {
+        Ok(())
+    } else {
+        room_for_much(bytes)
+    }
+}
+
+#[cold]
+fn room_for_much(bytes: usize) -> Result<()> {
+    /// An object with a destructor takes two to go.
+    const COLLECTIONS: usize = 2;
+    let system_gives = || {
+        black_box(&mut Vec::<u8>::new())
+            .try_reserve_exact(bytes.saturating_add(ALLOWANCE))
+            .is_ok()
+    };
+    let fits = || {
+        besom::heap_limit().is_none_or(|limit| in_use().saturating_add(bytes) <= limit)
+            && (!*HAS_ULIMIT || system_gives())
+    };
+    for _ in 0..COLLECTIONS {
+        if fits() {
+            return Ok(());
+        }
+        besom::collect();
+    }
+    fits().then_some(()).ok_or_else(Error::out_of_memory)
+}
+
+fn in_use() -> usize {
+    let stats = besom::stats();
+    stats.live_bytes + stats.owned_bytes
+}
+
+/// A collection that can grow within the limits.
+pub trait Grow {
+    /// Makes room for `count` more items.
+    fn make_room(&mut self, count: usize) -> Result<()>;
+}
+
+/// Asks for what a collection of `capacity` takes in addition when it grows by `count`.
+#[cold]
+pub fn room_to_grow<Item>(capacity: usize, count: usize) -> Result<()> {
+    match capacity.max(count).saturating_mul(size_of::<Item>()) {
+        added if added > MAX_BYTES / 2 && capacity > 0 => {
+            Err(Error::new("this would take more than the limit of 4 GiB"))
+        }
+        added => room_for(added),
+    }
+}
+
+macro_rules! grow {
+    ($(impl<$($parameter:ident $(: $bound:ident)?),*> for $collection:ty, of $item:ty;)*) => {$(
+        impl<$($parameter $(: $bound + Eq)?),*> Grow for $collection {
+            #[inline]
+            fn make_room(&mut self, count: usize) -> Result<()> {
+                if self.capacity() - self.len() >= count {
+                    return Ok(());
+                }
+                room_to_grow::<$item>(self.capacity(), count)?;
+                self.try_reserve(count).map_err(|_| Error::out_of_memory())
+            }
+        }
+    )*};
+}
+
+// A hash table is built anew beside the old one, so its items count twice.
+grow! {
+    impl<> for String, of u8;
+    impl<T> for Vec<T>, of T;
+    impl<T> for VecDeque<T>, of T;
+    impl<T: Hash> for FxHashSet<T>, of [T; 2];
+    impl<K: Hash, V> for FxHashMap<K, V>, of [(K, V); 2];
+}
+
+/// Adding one item, within the limits.
+pub trait Push<T> {
+    fn try_push(&mut self, item: T) -> Result<()>;
+}
+
+impl<T> Push<T> for Vec<T> {
+    #[inline]
+    fn try_push(&mut self, item: T) -> Result<()> {
+        self.make_room(1).map(|()| self.push(item))
+    }
+}
+
+impl Push<char> for String {
+    #[inline]
+    fn try_push(&mut self, c: char) -> Result<()> {
+        self.make_room(c.len_utf8()).map(|()| self.push(c))
+    }
+}
+
+impl<T: Hash + Eq> Push<T> for FxHashSet<T> {
+    #[inline]
+    fn try_push(&mut self, item: T) -> Result<()> {
+        self.make_room(1)?;
+        self.insert(item);
+        Ok(())
+    }
+}
+
+impl<K: Hash + Eq, V> Push<(K, V)> for FxHashMap<K, V> {
+    #[inline]
+    fn try_push(&mut self, (key, value): (K, V)) -> Result<()> {
+        self.make_room(1)?;
+        self.insert(key, value);
+        Ok(())
+    }
+}
+
+/// For work that should take little memory, and must be possible even with the heap full.
+pub fn past_heap_limit<T>(work: impl FnOnce() -> T) -> T {
+    const LITTLE: usize = 8 << 20;
     let Some(limit) = besom::heap_limit() else {
         return work();
     };
-    besom::set_heap_limit(None);
+    let taken = besom::stats().heap_bytes.max(in_use());
+    besom::set_heap_limit(Some(limit.max(taken).saturating_add(LITTLE)));
     let result = work();
     besom::set_heap_limit(Some(limit));
     result
@@ -29,8 +171,7 @@ impl Allowance {
 
     /// Whether the last collection found the program well within the limit again.
     pub fn has_served(&self) -> bool {
-        let stats = besom::stats();
-        stats.live_bytes + stats.owned_bytes < self.limit / 2
+        in_use() < self.limit / 2
     }
 }
 

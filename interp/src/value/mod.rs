@@ -25,6 +25,7 @@ pub mod procedure;
 pub mod record;
 pub mod source;
 pub mod symbol;
+pub mod tree;
 pub mod units;
 #[allow(unsafe_code)]
 mod weak;
@@ -33,8 +34,8 @@ pub use big::Big;
 pub use global::{Global, note_dependent};
 pub(crate) use handle::object;
 pub use handle::{Claim, Claimed, Handle, Kind, Object};
-pub use layout::{Pair, Slots, check_length, element};
-pub use list::ListBuilder;
+pub use layout::{Pair, Slots, bytes_of, check_length, element, text_of};
+pub use list::{ListBuilder, Pairs};
 pub use weak::WeakValue;
 
 use error::{Error, Result};

@@ -5,7 +5,8 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::error::Result;
+use super::error::{Error, Result};
+use super::memory::{room_for, room_to_grow};
 use super::{Value, WeakValue, object};
 
 pub struct Symbol {
@@ -44,6 +45,15 @@ impl Value {
             return Ok(symbol);
         }
         // Allocating may run `drop` above, so the table must not be borrowed meanwhile.
+        room_for(name.len())?;
+        if let Some(full) =
+            TABLE.with_borrow(|table| (table.len() == table.capacity()).then_some(table.len()))
+        {
+            room_to_grow::<[(Rc<str>, WeakValue); 2]>(full, 1)?;
+            TABLE
+                .with_borrow_mut(|table| table.try_reserve(1))
+                .map_err(|_| Error::out_of_memory())?;
+        }
         let name = Rc::<str>::from(name);
         let symbol = Self::object(Symbol { name: name.clone() })?;
         let entry = WeakValue::new(symbol)?;

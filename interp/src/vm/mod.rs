@@ -21,7 +21,7 @@ use crate::compile::instruction::{FIRST_ARGUMENT, PROCEDURE};
 use crate::expand::builtin;
 use crate::port::check_interrupt;
 use crate::value::Value;
-use crate::value::error::{Condition, Error, Failure, Problem, Result};
+use crate::value::error::{Category, Condition, Error, Failure, Problem, Result};
 use crate::value::memory::Allowance;
 use crate::value::native_stack;
 use stack::{SMALL_FRAME, Stack};
@@ -149,12 +149,22 @@ impl Machine {
         let trace = Trace::new(pc.into_iter().chain(self.stack.calls()));
         // A guard raises again what it does not take. The first place is the one to report.
         let is_same = matches!(error.failure(), Failure::Raise(object) if *object == self.traced && object.is_true());
-        if !is_same && trace.lines().next().is_some() {
+        let is_new = !is_same && trace.lines().next().is_some();
+        if is_new {
             self.trace = trace;
         }
         self.stack.reset(Value::NIL);
         let handlers = builtin::global("%handlers")?;
-        if handlers.get() == Value::NIL {
+        let is_fatal = handlers.get() == Value::NIL;
+        // A handler gets what was raised, unless that is only the wrong name.
+        let may_be_operator = match error.kind() {
+            Some(Category::Unbound) => is_fatal || !matches!(error.failure(), Failure::Raise(_)),
+            Some(Category::General | Category::Misplaced) => is_fatal,
+            _ => false,
+        };
+        let blamed = (may_be_operator && (is_new || is_same)).then(|| self.trace.blame_operator());
+        let error = blamed.flatten().unwrap_or(error);
+        if is_fatal {
             return Err(error);
         }
         let exception = match error.failure() {

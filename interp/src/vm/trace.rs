@@ -3,6 +3,9 @@
 use std::rc::Rc;
 
 use super::Pc;
+use crate::compile::instruction::Instruction;
+use crate::value::Value;
+use crate::value::error::Error;
 use crate::value::source::Span;
 
 /// How many of the newest frames are looked at.
@@ -34,6 +37,23 @@ impl Trace {
             runs,
             is_cut_short: places.next().is_some(),
         }
+    }
+
+    /// If the failure came about in the operands of a variable that has no value, moves the trace to
+    /// that call and gives its error. Most likely the name was meant as a keyword.
+    pub(super) fn blame_operator(&mut self) -> Option<Error> {
+        let doubtful = |(newer, &(pc, _)): (usize, &(Pc, usize))| {
+            let (listing, index) = pc.listing()?;
+            let mut calls = listing.doubtful_calls.iter();
+            let call = calls.rfind(|call| {
+                call.operands.contains(&index) && call.operator.get() == Value::UNBOUND
+            })?;
+            let distance = (call.operands.end - index) * size_of::<Instruction>();
+            Some((newer, pc.offset(distance as isize), call.operator))
+        };
+        let (newer, call, operator) = self.runs.iter().enumerate().find_map(doubtful)?;
+        self.runs.splice(..=newer, [(call, 1)]);
+        Some(operator.unbound_error())
     }
 
     /// The places in the program's own source, newest first.

@@ -165,3 +165,63 @@ fn a_report_stays_short() {
         assert!(outcome.stderr.len() < 1000, "{}", outcome.stderr);
     }
 }
+
+#[test]
+fn a_misspelt_keyword_is_blamed_and_not_its_operands() {
+    let cases = [
+        ("(define next (lamda (n) (+ n 1)))", "lamda", "1:15"),
+        ("(list (lamda () 1))", "lamda", "1:8"),
+        ("(list (lamda (a . b) a))", "lamda", "1:8"),
+        ("(defin (f x) (define y x) y)", "defin", "1:2"),
+        ("(defin (f x) x)", "defin", "1:2"),
+        (
+            "(define (f list) (lett ((list 1)) list)) (f 0)",
+            "lett",
+            "1:19",
+        ),
+        ("(define-macro (m x) `(list ,x))", "define-macro", "1:2"),
+        (
+            "(define-syntx m (syntax-rules () ((_) 1)))",
+            "define-syntx",
+            "1:2",
+        ),
+        (
+            "(guard (e (#f 0)) (require-extension (srfi 1)))",
+            "require-extension",
+            "1:20",
+        ),
+        (
+            "(define (from n) (lazy-cons n (from (+ n 1)))) (from 1)",
+            "lazy-cons",
+            "1:19",
+        ),
+    ];
+    for (program, name, place) in cases {
+        let outcome = Sandbox::new()
+            .write("main.scm", program)
+            .besom(&["--heap-limit", "8M", "main.scm"], "");
+        outcome.assert_fails(
+            1,
+            &[
+                &format!("unbound variable: {name}\n"),
+                &format!("--> main.scm:{place}\n"),
+            ],
+        );
+    }
+    run("(lamda (n) n)").assert_fails(1, &["did you mean lambda?"]);
+    assert_eq!(
+        eval("(guard (e (#t (error-object-irritants e))) (lamda (n) n))").output(),
+        "(lamda)"
+    );
+}
+
+#[test]
+fn an_operator_is_still_evaluated_last() {
+    assert_eq!(eval("(f (begin (eval '(define f -)) 1))").output(), "-1");
+    assert_eq!(
+        eval("(list (call/cc (lambda (k) (f (k 1)))) (guard (e (#t e)) (f (raise 2))))").output(),
+        "(1 2)"
+    );
+    run("(define (f) (g ())) (define (g x) x)").assert_fails(1, &["() is not an expression"]);
+    run("(f (begin (eval '(define f -)) n))").assert_fails(1, &["unbound variable: n"]);
+}

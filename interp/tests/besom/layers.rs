@@ -4,9 +4,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// From the bottom up: values, reader, expander, compiler, machine, library, command line.
-const ORDER: [&str; 11] = [
-    "value", "number", "equal", "port", "read", "print", "expand", "compile", "vm", "library",
-    "cli",
+const ORDER: [&str; 12] = [
+    "os", "value", "number", "equal", "port", "read", "print", "expand", "compile", "vm",
+    "library", "cli",
 ];
 
 fn rust_files(path: &Path) -> Vec<PathBuf> {

@@ -101,6 +101,31 @@ fn input_spans_lines_and_names_are_completed() {
 }
 
 #[test]
+fn lines_that_arrive_together_all_run() {
+    let sandbox = Sandbox::new();
+    let mut terminal = Terminal::start(&sandbox, &[]);
+    terminal.press("(* 111 2)\r(car 1)\r(* 111\r3)\n(* 111 4)\r");
+    for shown in ["222", "expected a pair", "333", "444"] {
+        terminal.until(shown);
+    }
+}
+
+#[test]
+fn a_library_that_failed_is_read_again() {
+    let sandbox = Sandbox::new();
+    let library = |value| {
+        format!(
+            "(define-library (a) (import (scheme base)) (export broomstick) (begin (define broomstick {value})))"
+        )
+    };
+    let mut terminal = Terminal::start(sandbox.write("a.sld", library("(car 1)")), &[]);
+    terminal.enter("(import (a))", "expected a pair");
+    sandbox.write("a.sld", library("111"));
+    terminal.enter("(import (a))", "");
+    terminal.enter("(* 5 brooms\t)", "555");
+}
+
+#[test]
 fn history_outlives_the_process() {
     let sandbox = Sandbox::new();
     Terminal::start(&sandbox, &[]).enter("(* 111 7)", "777");

@@ -65,3 +65,29 @@ fn a_data_file_with_bad_bytes_raises_a_read_error() {
         "\"read-line: the input is not valid UTF-8 at byte 2\""
     );
 }
+
+#[test]
+fn data_may_be_utf16_too() {
+    // The brooms straddle every boundary between two reads.
+    let text = format!("\u{feff}é 1\r\n({}) x", "🧹".repeat(5000));
+    let reads = "(list (read-line) (string-length (symbol->string (car (read)))) (read) (read))";
+    for bytes in [u16::to_le_bytes, u16::to_be_bytes] {
+        let (sandbox, data) = (Sandbox::new(), utf16(&text, bytes));
+        let from_file = format!("(with-input-from-file \"data\" (lambda () {reads}))");
+        for program in [reads, &from_file] {
+            let outcome = sandbox.write("data", &data).besom(&["-e", program], &data);
+            assert_eq!(outcome.output(), "(\"é 1\" 5000 x #<eof>)");
+        }
+    }
+    let read = |program, data: &[u8]| Sandbox::new().besom(&["-e", program], data);
+    assert_eq!(read("(read-u8)", b"\xff\xfea\0").output(), "255");
+    assert_eq!(read("(read-line)", b"\xff\xfe").output(), "#<eof>");
+    for broken in [
+        &b"\xff\xfea\0b"[..],
+        b"\xff\xfe\0\xd8",
+        b"\xff\xfe\0\xdca\0",
+    ] {
+        read("(read-line)", broken).assert_fails(1, &["not valid UTF-16"]);
+    }
+    read("(read-line)", b"\xff\xfe\0\0a\0\0\0").assert_fails(1, &["UTF-32"]);
+}

@@ -47,4 +47,9 @@
             (list car (lambda () 1) (eof-object) (current-output-port) (delay 1) (if #f #f)))
        => (#t #t #t #t #t #t))
 
+;; A symbol gets vertical lines unless the report's grammar makes it one for every reader.
+(check (written '(|+NaN.0abc| |-inf.0x| |+i| |1+| |-.5a| |+.| |a#b| |{a}|))
+       => "(|+NaN.0abc| |-inf.0x| |+i| |1+| |-.5a| |+.| |a#b| |{a}|)")
+(check (written '(+ - ... -> +.a .b +inf -index a.1 @)) => "(+ - ... -> +.a .b +inf -index a.1 @)")
+
 (finish)

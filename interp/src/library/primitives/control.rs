@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use super::{Control, Primitive, chain, control, fixed, natural, ok, variadic};
-use crate::equal::{equal, eqv, feed_equal, feed_eqv, hash_with};
+use super::{Control, Primitive, chain, control, copied_text, fixed, natural, ok, variadic};
+use crate::equal::{equal, eqv, feed_eqv, hash_equal, hash_with};
 use crate::expand::environment::{Environment, Owner};
 
 use crate::expand::program::{Program, eval_thunk};
@@ -16,10 +16,8 @@ use crate::value::{Tag, Value};
 pub static TABLE: &[Primitive] = &[
     fixed("eq?", 2, |a| ok(a[0] == a[1])),
     fixed("eqv?", 2, |a| ok(eqv(a[0], a[1]))),
-    fixed("equal?", 2, |a| ok(equal(a[0], a[1]))),
-    fixed("%hash-equal", 1, |a| {
-        hash(hash_with(|hasher| feed_equal(a[0], hasher)))
-    }),
+    fixed("equal?", 2, |a| ok(equal(a[0], a[1])?)),
+    fixed("%hash-equal", 1, |a| hash(hash_equal(a[0])?)),
     fixed("%hash-eqv", 1, |a| {
         hash(hash_with(|hasher| feed_eqv(a[0], hasher)))
     }),
@@ -82,7 +80,10 @@ pub static TABLE: &[Primitive] = &[
     }),
     fixed("%eval-thunk", 2, |a| eval_thunk(a[0], a[1].expect()?)).with_effects(),
     fixed("%open-program", 1, |a| {
-        Value::object(Program::new(Source::open(Path::new(&a[0].text()?))?, false))
+        Value::object(Program::new(
+            Source::open(Path::new(&copied_text(a[0])?))?,
+            false,
+        ))
     }),
     fixed("%next-thunk", 2, |a| {
         Ok(a[0]

@@ -8,6 +8,7 @@ use crate::port::{Direction, Input};
 use crate::read::read;
 use crate::value::Value;
 use crate::value::error::{Error, Result};
+use crate::value::memory::Push;
 
 pub static TABLE: &[Primitive] = &[
     optional("read", 0..=1, |a| or_eof(with(a.first(), Textual, read)?)).with_effects(),
@@ -55,7 +56,8 @@ pub static TABLE: &[Primitive] = &[
             .zip(&bytes)
             .for_each(|(slot, byte)| slot.set(*byte));
         Ok(Value::count(bytes.len()))
-    }),
+    })
+    .with_effects(),
 ];
 
 fn with<T>(
@@ -75,17 +77,19 @@ fn or_eof(item: Option<impl Into<Value>>) -> Result<Value> {
 }
 
 /// Up to `count` items, or nothing if the input has ended before the first.
-fn take<T, C: FromIterator<T>>(
+fn take<T, C: Default + Push<T>>(
     count: usize,
     mut next: impl FnMut() -> Result<Option<T>>,
 ) -> Result<Option<C>> {
-    let mut items = std::iter::from_fn(|| next().transpose())
-        .take(count)
-        .peekable();
-    if count > 0 && items.peek().is_none() {
-        return Ok(None);
+    let mut items = C::default();
+    for taken in 0..count {
+        match next()? {
+            Some(item) => items.try_push(item)?,
+            None if taken == 0 => return Ok(None),
+            None => break,
+        }
     }
-    items.collect::<Result<C>>().map(Some)
+    Ok(Some(items))
 }
 
 fn bytes(port: Option<&Value>, count: usize) -> Result<Option<Vec<u8>>> {

@@ -63,13 +63,13 @@ pub static TABLE: &[Primitive] = &[
             rest => Ok(copy.finish(rest)),
         }
     }),
-    fixed("memq", 2, |a| member(a[0], a[1], |x, y| x == y)),
-    fixed("memv", 2, |a| member(a[0], a[1], eqv)),
+    fixed("memq", 2, |a| member(a[0], a[1], |x, y| Ok(x == y))),
+    fixed("memv", 2, |a| member(a[0], a[1], |x, y| Ok(eqv(x, y)))),
     fixed("%member", 2, |a| {
         member(a[0], a[1], equal).map_err(|error| error.within("member"))
     }),
-    fixed("assq", 2, |a| association(a[0], a[1], |x, y| x == y)),
-    fixed("assv", 2, |a| association(a[0], a[1], eqv)),
+    fixed("assq", 2, |a| association(a[0], a[1], |x, y| Ok(x == y))),
+    fixed("assv", 2, |a| association(a[0], a[1], |x, y| Ok(eqv(x, y)))),
     fixed("%assoc", 2, |a| {
         association(a[0], a[1], equal).map_err(|error| error.within("assoc"))
     }),
@@ -135,19 +135,29 @@ fn tail<T>(list: Value, count: Value, view: fn(Value) -> Option<T>) -> Result<T>
 }
 
 #[inline]
-fn member(wanted: Value, list: Value, same: impl Fn(Value, Value) -> bool) -> Result<Value> {
+fn member(
+    wanted: Value,
+    list: Value,
+    same: impl Fn(Value, Value) -> Result<bool>,
+) -> Result<Value> {
     let mut pairs = list.pairs();
-    match pairs.find(|(_, item)| same(wanted, *item)) {
-        Some((pair, _)) => Ok(pair),
-        None => pairs.expect_end(list).map(|()| Value::FALSE),
+    for (pair, item) in &mut pairs {
+        if same(wanted, item)? {
+            return Ok(pair);
+        }
     }
+    pairs.expect_end(list).map(|()| Value::FALSE)
 }
 
 #[inline]
-fn association(key: Value, list: Value, same: impl Fn(Value, Value) -> bool) -> Result<Value> {
+fn association(
+    key: Value,
+    list: Value,
+    same: impl Fn(Value, Value) -> Result<bool>,
+) -> Result<Value> {
     let mut pairs = list.pairs();
     for (_, entry) in &mut pairs {
-        if same(key, entry.pair()?.car.get()) {
+        if same(key, entry.pair()?.car.get())? {
             return Ok(entry);
         }
     }

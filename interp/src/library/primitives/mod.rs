@@ -20,6 +20,7 @@ pub use system::set_command_line;
 
 use crate::value::Value;
 use crate::value::error::{Error, Result};
+use crate::value::memory::room_for;
 use crate::value::procedure::{Action, Arity, Compute, Control, Primitive};
 
 pub fn all() -> impl Iterator<Item = &'static Primitive> {
@@ -32,6 +33,7 @@ pub fn all() -> impl Iterator<Item = &'static Primitive> {
         lists::TABLE,
         numbers::TABLE,
         output::TABLE,
+        parameters::TABLE,
         ports::TABLE,
         records::TABLE,
         sequences::TABLE,
@@ -102,6 +104,13 @@ fn natural(value: Value) -> Result<usize> {
             value,
         )),
     }
+}
+
+/// The text of a string, with room for the copies that the standard library is about to make.
+fn copied_text(string: Value) -> Result<String> {
+    const COPIES: usize = 3;
+    let text = string.text()?;
+    room_for(COPIES * text.len()).map(|()| text)
 }
 
 fn byte(value: Value) -> Result<u8> {

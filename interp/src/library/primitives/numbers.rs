@@ -126,7 +126,7 @@ pub static TABLE: &[Primitive] = &[
         Ok(Value::count(fastrand::usize(..natural(a[0])?.max(1))))
     }),
     optional("number->string", 1..=2, |a| {
-        Value::string_of(&text::format(a[0].number()?, radix(a.get(1))?))
+        Value::string_of(&text::format(a[0].number()?, radix(a.get(1))?)?)
     }),
     optional("string->number", 1..=2, |a| {
         match text::parse(&a[0].text()?, radix(a.get(1))?) {

@@ -1,7 +1,5 @@
 //! Writing to ports.
 
-use std::cell::Cell;
-
 use super::parameters::Standard;
 use super::ports::usable;
 use super::{Primitive, byte, ok, optional, part};
@@ -9,8 +7,8 @@ use crate::port::Content::{self, Binary, Textual};
 use crate::port::check_interrupt;
 use crate::port::{Direction, Output};
 use crate::print::{Style, print};
-use crate::value::Value;
 use crate::value::error::{Error, Result};
+use crate::value::{Value, bytes_of, text_of};
 
 pub static TABLE: &[Primitive] = &[
     optional("display", 1..=2, |a| show(a, Style::Display)).with_effects(),
@@ -27,19 +25,18 @@ pub static TABLE: &[Primitive] = &[
         )
     }),
     optional("write-string", 1..=4, |a| {
-        let text: String = part(a[0].string()?, a, 2)?.iter().map(Cell::get).collect();
-        send(a.get(1), Textual, text.as_bytes())
-    }),
+        send_all(a.get(1), Textual, part(a[0].string()?, a, 2)?, |chars| {
+            text_of(chars).map(String::into_bytes)
+        })
+    })
+    .with_effects(),
     optional("write-u8", 1..=2, |a| {
         send(a.get(1), Binary, &[byte(a[0])?])
     }),
     optional("write-bytevector", 1..=4, |a| {
-        let bytes: Vec<u8> = part(a[0].bytevector()?, a, 2)?
-            .iter()
-            .map(Cell::get)
-            .collect();
-        send(a.get(1), Binary, &bytes)
-    }),
+        send_all(a.get(1), Binary, part(a[0].bytevector()?, a, 2)?, bytes_of)
+    })
+    .with_effects(),
     optional("flush-output-port", 0..=1, |a| {
         with(a.first(), None, Output::flush)
     }),
@@ -59,6 +56,21 @@ fn with(
 
 fn send(port: Option<&Value>, content: Content, bytes: &[u8]) -> Result<Value> {
     with(port, Some(content), |output| output.write(bytes))
+}
+
+/// Piece by piece, so that a long sequence needs no long copy.
+fn send_all<T>(
+    port: Option<&Value>,
+    content: Content,
+    items: &[T],
+    encode: fn(&[T]) -> Result<Vec<u8>>,
+) -> Result<Value> {
+    const PIECE: usize = 8192;
+    with(port, Some(content), |output| {
+        items
+            .chunks(PIECE)
+            .try_for_each(|piece| output.write(&encode(piece)?))
+    })
 }
 
 fn show(a: &[Value], style: Style) -> Result<Value> {

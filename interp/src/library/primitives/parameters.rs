@@ -1,11 +1,64 @@
 //! The values of parameters, and the parameters for the standard ports.
+//!
+//! The bindings in force are a tree that never changes, so a continuation can keep it. A node is
+//! `#(key value left right)`, and the bits of a key's hash give the way to it.
 
 use std::cell::Cell;
 
+use super::{Primitive, fixed};
 use crate::expand::builtin;
 use crate::port::{Content, Input, Output, Port};
 use crate::value::Value;
 use crate::value::error::Result;
+
+pub static TABLE: &[Primitive] = &[
+    fixed("%parameter-value", 2, |a| value_of(a[0], a[1])),
+    fixed("%bind-parameter", 3, |a| {
+        bind(a[0], a[1], a[2], way_to(a[1]))
+    }),
+    fixed("%input-key", 0, |_| Standard::Input.parameter_key()),
+    fixed("%output-key", 0, |_| Standard::Output.parameter_key()),
+    fixed("%error-key", 0, |_| Standard::Error.parameter_key()),
+];
+
+/// The turns to take, from the highest bit down. No two keys have the same.
+fn way_to(key: Value) -> u64 {
+    /// 2^64 divided by the golden ratio.
+    const SCATTER: u64 = 0x9e37_79b9_7f4a_7c15;
+    key.bits().wrapping_mul(SCATTER)
+}
+
+/// The index of the branch that `way` takes first.
+fn branch(way: u64) -> usize {
+    2 + (way >> 63) as usize
+}
+
+/// A key is a pair, whose car is the value for when nothing binds it.
+fn value_of(mut tree: Value, key: Value) -> Result<Value> {
+    let mut way = way_to(key);
+    while let Some(node @ [bound, value, _, _]) = tree.as_vector() {
+        if bound.get() == key {
+            return Ok(value.get());
+        }
+        (tree, way) = (node[branch(way)].get(), way << 1);
+    }
+    Ok(key.pair()?.car.get())
+}
+
+fn bind(tree: Value, key: Value, value: Value, way: u64) -> Result<Value> {
+    let mut node = [key, value, Value::NIL, Value::NIL];
+    match tree.as_vector() {
+        Some([bound, _, left, right]) if bound.get() == key => {
+            (node[2], node[3]) = (left.get(), right.get())
+        }
+        Some(other) => {
+            node = std::array::from_fn(|index| other[index].get());
+            node[branch(way)] = bind(node[branch(way)], key, value, way << 1)?;
+        }
+        None => {}
+    }
+    Value::vector_of(&node)
+}
 
 /// The ports that a process starts with.
 #[derive(Clone, Copy)]
@@ -37,14 +90,6 @@ impl Standard {
 
     /// The value of the parameter.
     pub fn current(self) -> Result<Value> {
-        let key = self.parameter_key()?;
-        let mut bindings = builtin::global("%parameters")?
-            .get()
-            .cars()
-            .filter_map(Value::split);
-        match bindings.find(|(bound, _)| *bound == key) {
-            Some((_, port)) => Ok(port),
-            None => Ok(key.pair()?.car.get()),
-        }
+        value_of(builtin::global("%parameters")?.get(), self.parameter_key()?)
     }
 }

@@ -1,13 +1,12 @@
 //! Opening, closing and asking about ports.
 
-use std::cell::Cell;
 use std::fs::File;
 
 use super::parameters::Standard;
-use super::{Primitive, fixed, ok};
-use crate::port::{Content, Direction, Input, Output, Port, open_file};
+use super::{Primitive, copied_text, fixed, ok};
+use crate::port::{Content, Direction, Input, Output, OutputFile, Port, open_file};
 use crate::value::error::{Error, Result};
-use crate::value::{Handle, Value};
+use crate::value::{Handle, Value, bytes_of};
 
 pub static TABLE: &[Primitive] = &[
     fixed("port?", 1, |a| is(a[0], |_| true)),
@@ -36,9 +35,6 @@ pub static TABLE: &[Primitive] = &[
     fixed("close-output-port", 1, |a| {
         close(a[0], false, "an output port")
     }),
-    fixed("%input-key", 0, |_| Standard::Input.parameter_key()),
-    fixed("%output-key", 0, |_| Standard::Output.parameter_key()),
-    fixed("%error-key", 0, |_| Standard::Error.parameter_key()),
     fixed("open-input-file", 1, |a| read_file(a[0], Content::Textual)),
     fixed("open-binary-input-file", 1, |a| {
         read_file(a[0], Content::Binary)
@@ -53,7 +49,7 @@ pub static TABLE: &[Primitive] = &[
         Port::input(Content::Textual, Input::from_bytes(a[0].text()?.into()))
     }),
     fixed("open-input-bytevector", 1, |a| {
-        let bytes = a[0].bytevector()?.iter().map(Cell::get).collect();
+        let bytes = bytes_of(a[0].bytevector()?)?;
         Port::input(Content::Binary, Input::from_bytes(bytes))
     }),
     fixed("open-output-string", 0, |_| {
@@ -111,15 +107,14 @@ fn close(value: Value, is_input: bool, description: &str) -> Result<Value> {
 fn read_file(path: Value, content: Content) -> Result<Value> {
     Port::input(
         content,
-        Input::from_file(open_file(&path.text()?, |path| File::open(path))?),
+        Input::from_file(open_file(&copied_text(path)?, |path| File::open(path))?),
     )
 }
 
 fn write_file(path: Value, content: Content) -> Result<Value> {
-    Port::output(
-        content,
-        Output::to_file(open_file(&path.text()?, |path| File::create(path))?),
-    )
+    let path = copied_text(path)?;
+    let file = open_file(&path, |path| File::create(path))?;
+    Port::output(content, Output::File(OutputFile::new(file, path)))
 }
 
 fn written(value: Value, content: Content, convert: fn(&[u8]) -> Result<Value>) -> Result<Value> {

@@ -1,11 +1,9 @@
 //! Strings as text, and symbols.
 
-use std::cell::Cell;
-
-use super::{Primitive, chain, fixed, ok, optional, part, variadic};
-use crate::value::Value;
+use super::{Primitive, chain, copied_text, fixed, ok, optional, part, variadic};
 use crate::value::error::{Error, Result};
 use crate::value::symbol::Symbol;
+use crate::value::{Value, bytes_of, text_of};
 
 pub static TABLE: &[Primitive] = &[
     variadic("string=?", 1, |a| chain(a, Value::string, PartialEq::eq)),
@@ -19,21 +17,18 @@ pub static TABLE: &[Primitive] = &[
     variadic("string-ci<=?", 1, |a| chain(a, folded, String::le)),
     variadic("string-ci>=?", 1, |a| chain(a, folded, String::ge)),
     fixed("string-upcase", 1, |a| {
-        Value::string_of(&a[0].text()?.to_uppercase())
+        Value::string_of(&copied_text(a[0])?.to_uppercase())
     }),
     fixed("string-downcase", 1, |a| {
-        Value::string_of(&a[0].text()?.to_lowercase())
+        Value::string_of(&copied_text(a[0])?.to_lowercase())
     }),
     fixed("string-foldcase", 1, |a| Value::string_of(&folded(a[0])?)),
     optional("string->utf8", 1..=3, |a| {
-        let text: String = part(a[0].string()?, a, 1)?.iter().map(Cell::get).collect();
+        let text = text_of(part(a[0].string()?, a, 1)?)?;
         Value::bytevector_of(text.as_bytes())
     }),
     optional("utf8->string", 1..=3, |a| {
-        let bytes: Vec<u8> = part(a[0].bytevector()?, a, 1)?
-            .iter()
-            .map(Cell::get)
-            .collect();
+        let bytes = bytes_of(part(a[0].bytevector()?, a, 1)?)?;
         Value::string_of(str::from_utf8(&bytes).map_err(|_| Error::expected("valid UTF-8", a[0]))?)
     }),
     fixed("symbol?", 1, |a| ok(a[0].is::<Symbol>())),
@@ -51,5 +46,5 @@ pub static TABLE: &[Primitive] = &[
 ];
 
 fn folded(string: Value) -> Result<String> {
-    Ok(caseless::default_case_fold_str(&string.text()?))
+    Ok(caseless::default_case_fold_str(&copied_text(string)?))
 }

@@ -5,10 +5,10 @@ use std::sync::{LazyLock, OnceLock};
 use std::time::{Instant, SystemTime};
 use std::{env, fs};
 
-use super::{Primitive, fixed, ok, optional};
+use super::{Primitive, copied_text, fixed, ok, optional};
 use crate::expand::FEATURES;
 use crate::value::Value;
-use crate::value::error::{Error, Failure};
+use crate::value::error::{Error, Failure, abridged};
 
 static COMMAND_LINE: OnceLock<Vec<String>> = OnceLock::new();
 static FIRST_JIFFY: LazyLock<Instant> = LazyLock::new(Instant::now);
@@ -19,11 +19,13 @@ pub fn set_command_line(words: Vec<String>) {
 }
 
 pub static TABLE: &[Primitive] = &[
-    fixed("file-exists?", 1, |a| ok(Path::new(&a[0].text()?).exists())),
+    fixed("file-exists?", 1, |a| {
+        ok(Path::new(&copied_text(a[0])?).exists())
+    }),
     fixed("delete-file", 1, |a| {
-        let path = a[0].text()?;
+        let path = copied_text(a[0])?;
         fs::remove_file(&path)
-            .map_err(|error| Error::io(&format!("delete {path}"), &error))
+            .map_err(|error| Error::io(&format!("delete {}", abridged(&path)), &error))
             .and_then(ok)
     }),
     fixed("command-line", 0, |_| {
@@ -39,7 +41,7 @@ pub static TABLE: &[Primitive] = &[
         Err(Failure::Exit(a.first().map_or(0, |code| exit_code(*code))).into())
     }),
     fixed("get-environment-variable", 1, |a| {
-        env::var_os(a[0].text()?).map_or(Ok(Value::FALSE), |value| {
+        env::var_os(copied_text(a[0])?).map_or(Ok(Value::FALSE), |value| {
             Value::string_of(&value.to_string_lossy())
         })
     }),

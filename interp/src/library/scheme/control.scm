@@ -1,6 +1,7 @@
 ;;; Continuations, exceptions, parameters, promises and evaluation.
 
-;; The dynamic state. Each is a list, innermost first, which a continuation saves and restores.
+;; The dynamic state, which a continuation saves and restores. The first two are lists, innermost
+;; first, and the last is a tree.
 (define %winds '())
 (define %handlers '())
 (define %parameters '())
@@ -107,9 +108,7 @@
 (define %key-request "parameterize")
 
 (define (%call-parameter key arguments)
-  (cond ((null? arguments)
-         (let ((binding (assq key %parameters)))
-           (if binding (cdr binding) (car key))))
+  (cond ((null? arguments) (%parameter-value %parameters key))
         ((eq? (car arguments) %key-request) (%wrap 'parameter key))
         (else (error "a parameter takes no arguments, but got" arguments))))
 
@@ -122,16 +121,22 @@
     ((value) (%make-parameter (cons value #f)))
     ((value convert) (%make-parameter (cons (convert value) convert)))))
 
-(define (%parameter-binding parameter value)
+(define (%parameter-key parameter)
   (let ((answer (and (%accepts? parameter 0) (%accepts? parameter 1) (parameter %key-request))))
     (unless (%wrapped? 'parameter answer)
       (error "parameterize: expected a parameter, got" parameter))
-    (let ((key (%unwrap 'parameter answer)))
-      (cons key (if (cdr key) ((cdr key) value) value)))))
+    (%unwrap 'parameter answer)))
+
+(define (%bind-parameters parameters settings outer)
+  (if (null? parameters)
+      outer
+      (let* ((key (%parameter-key (car parameters)))
+             (value (if (cdr key) ((cdr key) (car settings)) (car settings))))
+        (%bind-parameter (%bind-parameters (cdr parameters) (cdr settings) outer) key value))))
 
 (define (%parameterize parameters settings thunk)
   (let ((outer %parameters))
-    (set! %parameters (append (map %parameter-binding parameters settings) outer))
+    (set! %parameters (%bind-parameters parameters settings outer))
     (let ((result (thunk)))
       (set! %parameters outer)
       result)))

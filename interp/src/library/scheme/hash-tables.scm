@@ -10,11 +10,16 @@
 (define (string-hash string . bound) (%bounded (%hash-equal string) bound))
 (define (string-ci-hash string . bound) (%bounded (%hash-equal (string-foldcase string)) bound))
 
+;; An exact number that no float equals keeps all its digits.
+(define (%hash-number n)
+  (let ((float (+ (inexact n) 0.0)))
+    (%hash-eqv (if (= float n) float n))))
+
 (define (%usual-hash same?)
   (cond ((or (eq? same? eq?) (eq? same? eqv?)) hash-by-identity)
         ((eq? same? string-ci=?) string-ci-hash)
         ((eq? same? char-ci=?) (lambda (char . bound) (%bounded (%hash-eqv (char-foldcase char)) bound)))
-        ((eq? same? =) (lambda (n . bound) (%bounded (%hash-eqv (+ (inexact n) 0.0)) bound)))
+        ((eq? same? =) (lambda (n . bound) (%bounded (%hash-number n) bound)))
         (else hash)))
 
 (define make-hash-table
