@@ -27,7 +27,7 @@ extern "C" fn keep_closed_stdout_failing() {
     }
 }
 
-/// Has `handler` called for `signal`, unless the process was started with it ignored, as by `nohup`.
+/// Has `handler` called for `signal`, unless it is being ignored, as under `nohup`.
 ///
 /// # Safety
 /// The handler may run at any point of any thread. It must not allocate, panic or wait for a lock.

@@ -11,6 +11,7 @@ use rustyline::validate::{ValidationContext, ValidationResult, Validator};
 use rustyline::{CompletionType, Config, Context, Helper, Result};
 
 use crate::expand::environment::Environment;
+use crate::number::text::looks_numeric;
 use crate::port::Input;
 use crate::read::{is_delimiter, read};
 use crate::value::error::Category;
@@ -77,14 +78,14 @@ impl Completer for Scheme {
             .trim_end_matches(|c| !is_delimiter(c) && c != '\'')
             .len();
         let prefix = &line[start..cursor];
-        if prefix.is_empty() {
-            // With nothing to complete, Tab indents.
-            return Ok((start, vec!["  ".to_owned()]));
-        }
         let mut names = Environment::interaction()
             .map(|scope| scope.names())
             .unwrap_or_default();
         names.retain(|name| name.starts_with(prefix));
+        if prefix.is_empty() || names.is_empty() || looks_numeric(prefix) {
+            // With nothing to complete, Tab indents. A pasted one must not join two numbers.
+            return Ok((cursor, vec!["  ".to_owned()]));
+        }
         Ok((start, names))
     }
 }

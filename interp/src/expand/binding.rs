@@ -7,6 +7,7 @@ use super::body::{Step, assemble};
 use super::{Expander, Form, Scope, Use, base_symbol, is_identifier};
 use crate::value::Value;
 use crate::value::error::Result;
+use crate::value::memory::{Grow, Push, room_for};
 use crate::value::source::Span;
 
 /// Binds a variable in a scope where its name must be new.
@@ -101,6 +102,7 @@ impl Expander {
     /// The names and values in `((name value) ...)`.
     pub(super) fn binding_list(&mut self, list: &Form, this: &Use) -> Result<Vec<[Form; 2]>> {
         let bindings = self.parts(list).map_err(|_| this.malformed())?;
+        room_for(2 * bindings.len() * size_of::<[Form; 2]>())?;
         let split = |binding: &Form| {
             let pair = self
                 .parts(binding)
@@ -125,7 +127,7 @@ impl Expander {
         let mut bindings = Vec::new();
         for binding in list {
             let value = self.initial_value(binding, outer)?;
-            bindings.push((bind_new(&binding[0], inner)?, value));
+            bindings.try_push((bind_new(&binding[0], inner)?, value))?;
         }
         Ok(bindings)
     }
@@ -174,10 +176,7 @@ impl Expander {
             began: 0,
             ended: 0,
         };
-        Ok(assemble(vec![
-            step(Some(label), procedure),
-            step(None, start),
-        ]))
+        assemble(vec![step(Some(label), procedure), step(None, start)])
     }
 
     pub(super) fn let_star(&mut self, this: &Use) -> Result<Expr> {
@@ -189,7 +188,7 @@ impl Expander {
         for binding in self.binding_list(list, this)? {
             let value = self.initial_value(&binding, scope)?;
             let variable = scope.bind_variable(binding[0].identifier()?)?;
-            statements.push(Statement::Bind(vec![(variable, value)]));
+            statements.try_push(Statement::Bind(vec![(variable, value)]))?;
         }
         Ok(Expr::block(statements, self.body(body, scope)?))
     }
@@ -203,6 +202,7 @@ impl Expander {
             list.iter().map(|[name, _]| bind_new(name, scope)).collect();
         let mut steps = Vec::new();
         for (variable, binding) in variables?.into_iter().zip(&list) {
+            steps.make_room(2)?;
             let began = self.clock;
             let value = self.initial_value(binding, scope)?;
             steps.push(Step {
@@ -221,7 +221,7 @@ impl Expander {
                 began: self.clock,
                 ended: self.clock,
             });
-            return Ok(assemble(steps));
+            return assemble(steps);
         }
         Ok(assign_together(steps, body))
     }
@@ -236,8 +236,8 @@ impl Expander {
             let ([name @ step, start] | [name, start, step]) = &parts[..] else {
                 return Err(binding.error("expected (name start step), got"));
             };
-            starts.push([name.clone(), start.clone()]);
-            steps.push(step.clone());
+            starts.try_push([name.clone(), start.clone()])?;
+            steps.try_push(step.clone())?;
         }
         let exit = self.parts(exit)?;
         let [test, results @ ..] = &exit[..] else {

@@ -5,10 +5,12 @@
 use std::rc::Rc;
 
 use super::ast::{Expr, Statement, Var};
-use super::keywords::Role;
+use super::keywords::{Keyword, Role};
 use super::{Binding, Expander, Form, Scope, Use, base_symbol};
 use crate::value::Global;
 use crate::value::error::{Error, Result};
+use crate::value::memory::{Grow, room_for};
+use crate::value::symbol::Symbol;
 use crate::value::{Handle, Value};
 
 enum Target {
@@ -42,7 +44,11 @@ pub(super) struct Step {
 
 impl Expander {
     pub fn top_level(&mut self, form: &Form, scope: Scope) -> Result<Expr> {
-        let expression = self.definitions_and_expressions(std::slice::from_ref(form), scope);
+        let mut expand = || self.definitions_and_expressions(std::slice::from_ref(form), scope);
+        let expression = match defined_procedure(form.datum, scope) {
+            Some(name) => scope.environment.replacing_builtin(name, expand),
+            None => expand(),
+        };
         expression.map_err(|error| error.at(form.span.clone()))
     }
 
@@ -57,6 +63,7 @@ impl Expander {
     /// so any may use a macro or a name that a later one defines.
     pub(super) fn library_body(&mut self, forms: &[Form], scope: Scope) -> Result<Vec<Expr>> {
         let mut scanned = Vec::new();
+        scanned.make_room(forms.len())?;
         for form in forms {
             self.expansion = 0;
             scanned.push((
@@ -79,6 +86,7 @@ impl Expander {
 
     fn items(&mut self, items: Vec<Item>, scope: Scope) -> Result<Expr> {
         let mut steps = Vec::new();
+        steps.make_room(items.len())?;
         for Item {
             target,
             name,
@@ -94,7 +102,7 @@ impl Expander {
             };
             steps.push(self.step(target, value?, began));
         }
-        Ok(assemble(steps))
+        assemble(steps)
     }
 
     fn step(&mut self, target: Target, value: Expr, began: usize) -> Step {
@@ -117,6 +125,7 @@ impl Expander {
         let mut pending: Vec<_> = forms.iter().rev().cloned().collect();
         let mut items = Vec::new();
         while let Some(form) = pending.pop() {
+            items.make_room(1)?;
             let (form, keyword) = self.expand_head(&form, scope)?;
             let Some(keyword) = keyword.filter(|k| !matches!(k.role, Role::Expression(_))) else {
                 let initializer = Initializer::Form(form);
@@ -137,6 +146,7 @@ impl Expander {
             };
             let scanned = match keyword.role {
                 Role::Splice(splice) => splice(self, &this).and_then(|forms| {
+                    pending.make_room(forms.len())?;
                     pending.extend(forms.into_iter().rev());
                     self.spend(1)
                 }),
@@ -170,6 +180,7 @@ impl Expander {
             (None, [value]) => (header.identifier()?, Initializer::Form(value.clone())),
             _ => return Err(this.malformed()),
         };
+
         let name = base_symbol(identifier).symbol_name();
         Ok(Item {
             target: target(identifier, this.scope)?,
@@ -185,6 +196,21 @@ impl Expander {
         let binding = self.transformer(transformer, this.scope)?;
         this.scope.bind(name.identifier()?, binding)
     }
+}
+
+/// The name in `(define (name ...) ...)`.
+fn defined_procedure(datum: Value, scope: Scope) -> Option<Value> {
+    let (head, rest) = datum.split()?;
+    let (name, _) = rest.split()?.0.split()?;
+    let is_define = head.is::<Symbol>()
+        && matches!(
+            scope.lookup(head),
+            Ok(Binding::Keyword(Keyword {
+                role: Role::Define,
+                ..
+            }))
+        );
+    (is_define && name.is::<Symbol>()).then_some(name)
 }
 
 fn target(identifier: Value, scope: Scope) -> Result<Target> {
@@ -203,11 +229,13 @@ fn target(identifier: Value, scope: Scope) -> Result<Target> {
 }
 
 /// Turns the steps of a `letrec*` into plain bindings wherever the order of uses allows it.
-pub(super) fn assemble(mut steps: Vec<Step>) -> Expr {
+pub(super) fn assemble(mut steps: Vec<Step>) -> Result<Expr> {
     let result = steps
         .pop_if(|last| last.variable.is_none())
         .map(|last| last.value);
     let (mut declarations, mut statements) = (Vec::new(), Vec::new());
+    // The statements grow by doubling, and are copied once.
+    room_for(4 * steps.len() * size_of::<Statement>())?;
     let mut steps = steps.into_iter().peekable();
     let is_procedure =
         |step: &Step| step.variable.is_some() && matches!(step.value, Expr::Lambda(_));
@@ -257,5 +285,8 @@ pub(super) fn assemble(mut steps: Vec<Step>) -> Expr {
         statements.append(&mut others);
     }
     declarations.append(&mut statements);
-    Expr::block(declarations, result.unwrap_or(Expr::UNSPECIFIED))
+    Ok(Expr::block(
+        declarations,
+        result.unwrap_or(Expr::UNSPECIFIED),
+    ))
 }

@@ -1,9 +1,10 @@
 //! The forms that choose: `if`, `when`, `unless`, `and`, `or`, `cond` and `case`.
 
-use super::ast::{Clause, Expr, Var, Variable};
+use super::ast::{Call, Clause, Expr, Var, Variable};
 use super::{Expander, Form, Scope, Use};
 use crate::value::Value;
 use crate::value::error::Result;
+use crate::value::memory::{Grow, Push, room_for};
 
 impl Expander {
     pub(super) fn if_form(&mut self, this: &Use) -> Result<Expr> {
@@ -96,6 +97,7 @@ impl Expander {
             let Some(form) = forms.split_off_first() else {
                 break Expr::UNSPECIFIED;
             };
+            clauses.make_room(1)?;
             let (test, body) = self.clause(form, this)?;
             let Some(test) = test else {
                 break self.clause_body(&body, this.scope)?;
@@ -125,6 +127,7 @@ impl Expander {
         let (key, subject) = (self.expression(key, this.scope)?, Variable::temporary());
         let (mut clauses, mut otherwise) = (Vec::new(), Expr::UNSPECIFIED);
         for form in forms {
+            clauses.make_room(1)?;
             let (data, body) = self.clause(form, this)?;
             let consequent = match self.arrow(&body, &subject, this.scope)? {
                 Some(call) => call,
@@ -155,8 +158,10 @@ impl Expander {
                 Expr::local(subject),
                 Expr::Constant(self.strip(form.datum)?),
             ];
-            tests.push(Expr::call_library("eqv?", operands, None)?);
+            room_for(size_of::<Call>() + 2 * size_of::<Expr>())?;
+            tests.try_push(Expr::call_library("eqv?", operands, None)?)?;
         }
+        room_for(tests.len() * size_of::<Clause>())?;
         Ok(Expr::any(tests))
     }
 }

@@ -9,6 +9,7 @@ use super::{Binding, builtin, lookahead};
 use crate::value::error::Result;
 use crate::value::memory::{Grow, Push};
 use crate::value::source::Source;
+
 use crate::value::{Global, Handle, Value, WeakValue, object};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -119,6 +120,26 @@ impl Environment {
         Ok(global)
     }
 
+    /// Expands the definition of a procedure. Nothing can read `symbol` before that has run, so a
+    /// built-in value for it need not be loaded.
+    pub fn replacing_builtin<T>(
+        &self,
+        symbol: Value,
+        expand: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        let name = symbol.expect_symbol()?;
+        let is_untouched = !self.bindings.borrow().contains_key(&symbol)
+            && !self.imports.borrow().contains_key(&name);
+        if !(self.owner == Owner::Program && is_untouched && (builtin::table().is_public)(&name)) {
+            return expand();
+        }
+        self.define(symbol, Binding::Global(self.mention(symbol)?))?;
+        expand().inspect_err(|_| {
+            self.bindings.borrow_mut().remove(&symbol);
+            self.defined.borrow_mut().remove(&symbol);
+        })
+    }
+
     /// The later of two imports wins, except that a built-in name gives way to a library's own.
     pub fn import(&self, name: Rc<str>, export: Export) -> Result<()> {
         let stays = |old: &Export| *old == export || (export.is_builtin() && !old.is_builtin());
@@ -141,8 +162,7 @@ impl Environment {
                     .insert(symbol, Binding::Global(importer));
             }
         }
-        self.imports.borrow_mut().insert(name, export);
-        Ok(())
+        self.imports.borrow_mut().try_push((name, export))
     }
 
     pub fn defines(&self, name: &str) -> bool {

@@ -53,6 +53,8 @@ impl Expander {
         let mut forms = Vec::new();
         for name in names {
             let name = name.datum.text()?;
+            // Each place that is tried makes a copy or two.
+            room_for(4 * name.len())?;
             let beside = folder.join(&name);
             let elsewhere = (!beside.exists())
                 .then(|| search::find(name.as_ref()))

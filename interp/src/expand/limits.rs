@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::Expander;
 use crate::value::error::{Error, Result};
-use crate::value::memory::{SMALL, room_for};
+use crate::value::memory::room_for;
 
 /// How deep code may nest. The expander and the compiler recurse over it.
 const MAX_NESTING: usize = 1000;
@@ -13,7 +13,7 @@ const MAX_NESTING: usize = 1000;
 const MAX_EXPANSION: usize = 4_000_000;
 /// The native stack that code nested to the limit may take.
 pub const STACK_BYTES: usize = 8 << 20;
-/// About how much memory a step takes, until its code is compiled.
+/// About how much memory a step takes, for a form and the code that is made of it.
 pub(super) const BYTES_PER_STEP: usize = 64;
 
 static AFFORDABLE_NESTING: AtomicUsize = AtomicUsize::new(MAX_NESTING);
@@ -21,6 +21,10 @@ static AFFORDABLE_NESTING: AtomicUsize = AtomicUsize::new(MAX_NESTING);
 /// For when there is less stack than [`STACK_BYTES`], and no more can be had.
 pub fn make_do_with_stack(bytes: usize) {
     AFFORDABLE_NESTING.store(MAX_NESTING * bytes / STACK_BYTES, Relaxed);
+}
+
+fn too_deep(limit: usize) -> Error {
+    Error::new(format!("this code is nested more than {limit} deep"))
 }
 
 impl Expander {
@@ -35,10 +39,9 @@ impl Expander {
     pub(super) fn descend(&mut self) -> Result<()> {
         self.depth += 1;
         match AFFORDABLE_NESTING.load(Relaxed) {
-            limit if self.depth <= limit => Ok(()),
-            MAX_NESTING => Err(Error::new(format!("this code is nested more than {MAX_NESTING} deep"))),
-            limit => Err(Error::new(format!("this code is nested more than {limit} deep, which is all that the stack has room for"))
-                .help("raise the limit with ulimit -s")),
+            limit if self.depth <= limit => room_for(2 * BYTES_PER_STEP),
+            MAX_NESTING => Err(too_deep(MAX_NESTING)),
+            limit => Err(too_deep(limit).help("the stack has room for no more: raise ulimit -s")),
         }
     }
 
@@ -48,11 +51,6 @@ impl Expander {
             let message = format!("the expansion has not ended after {MAX_EXPANSION} steps");
             return Err(Error::new(message).help("does a macro expand into itself?"));
         }
-        // Code is made of many small blocks, which are asked for together.
-        const BATCH: usize = SMALL / BYTES_PER_STEP;
-        if self.expansion % BATCH < amount {
-            room_for(amount.max(BATCH) * BYTES_PER_STEP)?;
-        }
-        Ok(())
+        room_for(amount * BYTES_PER_STEP)
     }
 }

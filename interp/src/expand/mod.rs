@@ -29,10 +29,11 @@ pub use scope::{Binding, Scope};
 
 use crate::read::Spans;
 use crate::value::error::{Category, Error, Result};
+use crate::value::memory::{Grow, room_for};
 use crate::value::source::Span;
 use crate::value::symbol::{base_symbol, is_identifier};
 use crate::value::{ListBuilder, Slots, Value};
-use ast::{Expr, Var};
+use ast::{Clause, Expr, Var};
 use keywords::Role;
 
 /// A piece of code, with its place or else that of the code around it.
@@ -110,15 +111,16 @@ impl Expander {
     /// The items of a list, and its last cdr.
     fn dotted_parts(&mut self, list: &Form) -> Result<(Vec<Form>, Form)> {
         // Shared parts can make code far larger than the data that spell it.
-        self.spend(list.datum.pairs().count())?;
-        let mut pairs = list.datum.pairs();
-        let parts = pairs
+        let length = list.datum.pairs().count();
+        self.spend(length)?;
+        let (mut parts, mut pairs) = (Vec::with_capacity(length), list.datum.pairs());
+        let forms = pairs
             .by_ref()
             .map(|(pair, datum)| match self.spans.of_symbol_in(pair) {
                 None => self.part(datum, list),
                 span => Form { datum, span },
             });
-        let parts: Vec<_> = parts.collect();
+        parts.extend(forms);
         if pairs.rest().as_pair().is_some() {
             return Err(list.error("code cannot be circular:"));
         }
@@ -190,11 +192,13 @@ impl Expander {
     }
 
     fn expressions(&mut self, forms: &[Form], scope: Scope) -> Result<Vec<Expr>> {
-        let mut expressions = Vec::with_capacity(forms.len());
+        let mut expressions = Vec::new();
+        expressions.make_room(forms.len())?;
         for form in forms {
             expressions.push(self.named_expression(form, scope, None)?);
         }
-        Ok(expressions)
+        // The callers make clauses or statements of them.
+        room_for(forms.len() * size_of::<Clause>()).map(|()| expressions)
     }
 
     fn sequence(&mut self, forms: &[Form], scope: Scope) -> Result<Expr> {

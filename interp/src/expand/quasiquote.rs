@@ -4,6 +4,7 @@ use super::ast::Expr;
 use super::{Expander, Form, Scope, Use, base_symbol};
 use crate::value::Value;
 use crate::value::error::Result;
+use crate::value::memory::Grow;
 
 /// The operand of `datum`, if that is `(word operand)`.
 fn operand_of(word: &str, datum: Value, scope: Scope) -> Option<Value> {
@@ -84,6 +85,8 @@ impl Expander {
     ) -> Result<Expr> {
         let (mut segments, mut run, mut span) = (Vec::new(), Vec::new(), None);
         for item in items {
+            run.make_room(2)?;
+            segments.make_room(3)?;
             match operand_of("unquote-splicing", item.datum, scope).filter(|_| level == 1) {
                 Some(operand) => {
                     if !run.is_empty() {

@@ -61,6 +61,13 @@ impl Expander {
         {
             return Ok(syntax);
         }
+        // Portable code chooses a transformer with `cond-expand`.
+        if let Some(keyword) = keyword.filter(|keyword| keyword.name == "cond-expand") {
+            let clauses = self.operands(keyword, &form)?;
+            if let [chosen] = &self.cond_expand(&clauses, scope)?[..] {
+                return self.nested(|this| this.transformer(chosen, scope));
+            }
+        }
         let Some(keyword) = keyword.filter(|keyword| keyword.name == "syntax-rules") else {
             return Err(form.error("a macro is defined with syntax-rules, not with"));
         };

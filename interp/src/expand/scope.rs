@@ -14,6 +14,7 @@ use super::ast::{Var, Variable};
 use super::environment::Environment;
 use super::rules::Macro;
 use crate::value::error::Result;
+use crate::value::memory::Push;
 use crate::value::symbol::{Alias, base_symbol, is_identifier};
 use crate::value::{Global, Handle, Value, object};
 
@@ -101,7 +102,7 @@ impl Scope {
 
     pub fn bind(self, identifier: Value, binding: Binding) -> Result<()> {
         match (self.innermost, Renaming::of(identifier)) {
-            (Some(rib), _) => rib.push(identifier, binding),
+            (Some(rib), _) => rib.push(identifier, binding)?,
             (None, Some((renaming, original))) => {
                 renaming.definitions.borrow_mut().insert(original, binding);
             }
@@ -188,9 +189,14 @@ impl Scope {
 
     /// Whether `datum` is a word such as `else`, with its standard meaning.
     pub fn is_word(self, datum: Value, word: &str) -> bool {
-        is_identifier(datum)
-            && matches!(self.place(datum), Place::TopLevel(environment, symbol)
-                if symbol.symbol_name().is_some_and(|name| *environment.original_name(name) == *word))
+        let Some(Place::TopLevel(environment, symbol)) =
+            is_identifier(datum).then(|| self.place(datum))
+        else {
+            return false;
+        };
+        symbol
+            .symbol_name()
+            .is_some_and(|name| *environment.original_name(name) == *word)
     }
 }
 
@@ -211,12 +217,14 @@ fn origin(
 impl Rib {
     const SEARCHED: usize = 16;
 
-    fn push(&self, identifier: Value, binding: Binding) {
+    fn push(&self, identifier: Value, binding: Binding) -> Result<()> {
         let mut bindings = self.bindings.borrow_mut();
         if bindings.len() >= Self::SEARCHED {
-            self.index.borrow_mut().insert(identifier, bindings.len());
+            self.index
+                .borrow_mut()
+                .try_push((identifier, bindings.len()))?;
         }
-        bindings.push((identifier, binding));
+        bindings.try_push((identifier, binding))
     }
 
     fn position(&self, identifier: Value) -> Option<usize> {

@@ -26,7 +26,10 @@ macro_rules! object {
             const KIND: $crate::value::Kind = $crate::value::Kind::$kind;
         }
 
-        impl $crate::value::Claimed for $crate::value::Claim<{ $crate::value::Kind::$kind as u8 }> {}
+        impl $crate::value::Claimed
+            for $crate::value::Claim<{ $crate::value::Kind::$kind as u8 }>
+        {
+        }
     };
 }
 pub(crate) use object;

@@ -3,6 +3,7 @@
 //! The collector counts a `Vec` against the heap limit but never refuses one, and Rust aborts when
 //! the system does. So whatever grows with the input asks here first.
 
+use std::cell::Cell;
 use std::collections::VecDeque;
 use std::hash::Hash;
 use std::hint::black_box;
@@ -16,8 +17,8 @@ use super::error::{Error, Result};
 /// The most memory that any one thing may ask for. The system tends to promise more than it has,
 /// and kills the process when it cannot deliver.
 pub const MAX_BYTES: usize = 4 << 30;
-/// Less than this is not worth asking about: the next collected allocation sees the total.
-pub const SMALL: usize = 64 << 10;
+/// Small requests add up to this before they are checked. It is well within [`ALLOWANCE`].
+const BATCH: usize = 256 << 10;
 /// Enough for a fresh slab in each size class that a handler is likely to use.
 const ALLOWANCE: usize = 1 << 20;
 
@@ -27,19 +28,25 @@ static HAS_ULIMIT: LazyLock<bool> = LazyLock::new(|| {
         .any(|limit| getrlimit(limit).current.is_some())
 });
 
+thread_local! {
+/// What has been asked for since the last check.
+static UNCHECKED: Cell<usize> = const { Cell::new(0) };
+}
+
 /// Fails unless so many more bytes can be had. Like a collected allocation, it may collect and run
 /// destructors.
 #[inline]
 pub fn room_for(bytes: usize) -> Result<()> {
-    if bytes < SMALL {
+    UNCHECKED.set(UNCHECKED.get().saturating_add(bytes));
+    if UNCHECKED.get() < BATCH {
         Ok(())
     } else {
-        room_for_much(bytes)
+        check_room(bytes)
     }
 }
 
 #[cold]
-fn room_for_much(bytes: usize) -> Result<()> {
+fn check_room(bytes: usize) -> Result<()> {
     /// An object with a destructor takes two to go.
     const COLLECTIONS: usize = 2;
     let system_gives = || {
@@ -51,13 +58,17 @@ fn room_for_much(bytes: usize) -> Result<()> {
         besom::heap_limit().is_none_or(|limit| in_use().saturating_add(bytes) <= limit)
             && (!*HAS_ULIMIT || system_gives())
     };
-    for _ in 0..COLLECTIONS {
-        if fits() {
-            return Ok(());
+    let mut collections = 0;
+    while !fits() {
+        if collections == COLLECTIONS {
+            // The next request is checked too, or trying again would eat up the margin.
+            return Err(Error::out_of_memory());
         }
         besom::collect();
+        collections += 1;
     }
-    fits().then_some(()).ok_or_else(Error::out_of_memory)
+    UNCHECKED.set(0);
+    Ok(())
 }
 
 fn in_use() -> usize {
@@ -72,7 +83,7 @@ pub trait Grow {
 }
 
 /// Asks for what a collection of `capacity` takes in addition when it grows by `count`.
-#[cold]
+#[inline(never)]
 pub fn room_to_grow<Item>(capacity: usize, count: usize) -> Result<()> {
     match capacity.max(count).saturating_mul(size_of::<Item>()) {
         added if added > MAX_BYTES / 2 && capacity > 0 => {

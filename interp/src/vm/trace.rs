@@ -39,8 +39,8 @@ impl Trace {
         }
     }
 
-    /// If the failure came about in the operands of a variable that has no value, moves the trace to
-    /// that call and gives its error. Most likely the name was meant as a keyword.
+    /// If the failure came about in the operands of a variable that has no value, moves the trace
+    /// to that call and gives its error. Most likely the name was meant as a keyword.
     pub(super) fn blame_operator(&mut self) -> Option<Error> {
         let doubtful = |(newer, &(pc, _)): (usize, &(Pc, usize))| {
             let (listing, index) = pc.listing()?;

@@ -15,6 +15,12 @@ fn redefining_an_inlined_procedure_reaches_code_that_has_run() {
 }
 
 #[test]
+fn a_definition_that_is_refused_leaves_the_built_in_one() {
+    let program = "(guard (e (#t #f)) (eval '(define (map) (if)))) (map - '(1))";
+    assert_eq!(eval(program).output(), "(-1)");
+}
+
+#[test]
 fn redefining_a_record_type_reaches_code_that_has_run() {
     let program = "(define-record-type t (make a b) t? (a a) (b b))
                    (define (f) (a (make 1 2)))

@@ -30,6 +30,7 @@ fn running_out_of_address_space_is_an_error() {
     let hoarders = [
         "(let loop ((all (list))) (loop (cons (string->symbol (number->string (random 1.0))) all)))",
         "(let ((port (open-output-string)) (text (make-string 9999))) (do () (#f) (write text port)))",
+        "(let ((text (make-string 50000))) (do ((all (list) (cons (open-input-string text) all))) (#f)))",
         "(write-shared (make-list 600000 0) (open-output-string))",
         "(eval (cons (quote list) (make-list 600000 0)))",
     ];

@@ -267,6 +267,32 @@ fn a_library_may_define_anew_what_it_imports() {
 }
 
 #[test]
+fn a_library_may_replace_the_standard_syntax() {
+    let program = "
+        (define-library (places)
+          (export set! (rename loud-case case))
+          (import (rename (scheme base) (set! plain-set!)))
+          (begin
+            (define-syntax set!
+              (cond-expand
+                (guile (lambda (form) form))
+                (else (syntax-rules (car)
+                        ((_ (car pair) value) (set-car! pair value))
+                        ((_ name value) (plain-set! name value))))))
+            (define-syntax loud-case
+              (syntax-rules (else) ((_ key (else result)) (list 'else result))))))
+        (define-library (user)
+          (export result)
+          (import (scheme base) (places))
+          (begin (define result (list 0)) (set! (car result) (case 1 (else 2)))))
+        (import (places) (scheme base) (user) (rename (scheme base) (case plain-case)))
+        (set! result (cons 0 result))
+        (set! (car result) (plain-case 1 (else 1)))
+        result";
+    assert_eq!(eval(program).output(), "(1 (else 2))");
+}
+
+#[test]
 fn literals_match_by_binding() {
     let body = "(define-syntax to (syntax-rules ())) (define-syntax m (syntax-rules (to) ((_ to) 'yes) ((_ x) 'no)))";
     let program = library("a", "m to", body)

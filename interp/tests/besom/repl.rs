@@ -104,7 +104,7 @@ fn input_spans_lines_and_names_are_completed() {
 fn lines_that_arrive_together_all_run() {
     let sandbox = Sandbox::new();
     let mut terminal = Terminal::start(&sandbox, &[]);
-    terminal.press("(* 111 2)\r(car 1)\r(* 111\r3)\n(* 111 4)\r");
+    terminal.press("(* 111 2)\r(car 1)\r(* 111\r3)\n(* 1\t444)\r");
     for shown in ["222", "expected a pair", "333", "444"] {
         terminal.until(shown);
     }

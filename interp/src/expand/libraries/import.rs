@@ -9,6 +9,9 @@ use crate::print::{Style, brief};
 use crate::value::error::{Error, Result};
 use crate::value::{Handle, Value};
 
+const USAGE: &str = "write (only set name ...), (except set name ...), (prefix set name) \
+                     or (rename set (old new) ...)";
+
 enum Modifier {
     Only(Vec<Rc<str>>),
     Except(Vec<Rc<str>>),
@@ -33,9 +36,11 @@ impl Modifier {
             (Some("only"), _) => names().map(Self::Only),
             (Some("except"), _) => names().map(Self::Except),
             (Some("prefix"), [prefix]) => prefix.expect_symbol().map(Self::Prefix),
-            (Some("rename"), _) => operands.iter().map(renaming).collect::<Result<_>>().map(Self::Rename),
-            _ => Err(Error::about("malformed import set:", set)
-                .help("write (only set name ...), (except set name ...), (prefix set name) or (rename set (old new) ...)")),
+            (Some("rename"), _) => {
+                let pairs: Result<_> = operands.iter().map(renaming).collect();
+                pairs.map(Self::Rename)
+            }
+            _ => Err(Error::about("malformed import set:", set).help(USAGE)),
         }
     }
 

@@ -73,17 +73,17 @@ struct Name {
 
 impl Name {
     fn parse(datum: Value) -> Result<Self> {
+        /// More than any path has room for.
+        const MAX_PARTS: usize = 2048;
         let part = |part: Value| match part.as_fixnum() {
             Some(number) => (number >= 0).then(|| number.to_string()),
             None => part.is::<Symbol>().then(|| brief(part, Style::Display)),
         };
-        let parts: Option<Vec<_>> = datum
-            .to_vec()
-            .unwrap_or_default()
-            .into_iter()
-            .map(part)
-            .collect();
-        let Some(parts) = parts.filter(|parts| !parts.is_empty()) else {
+        let is_list = datum
+            .length()
+            .is_ok_and(|length| (1..MAX_PARTS).contains(&length));
+        let parts = is_list.then(|| datum.cars().map(part).collect::<Option<Vec<_>>>());
+        let Some(parts) = parts.flatten() else {
             return Err(Error::expected("the name of a library", datum)
                 .help("write a list of names and numbers, such as (srfi 1)"));
         };

@@ -39,7 +39,8 @@
 (define (lset<= same? . sets) (%chained? (lambda (a b) (%subset? same? a b)) sets))
 
 (define (lset= same? . sets)
-  (%chained? (lambda (a b) (and (%subset? same? a b) (every (lambda (item) (%has? same? a item)) b)))
+  (%chained? (lambda (a b)
+               (and (%subset? same? a b) (every (lambda (item) (%has? same? a item)) b)))
              sets))
 
 (define (lset-adjoin same? set . items) (%adjoin same? set items))
