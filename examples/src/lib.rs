@@ -5,5 +5,7 @@
 //! - `graph`: `Gc<T>` in a graph full of cycles.
 //! - `interior_pointer`: raw `gc_alloc`, and an object kept by a pointer into its middle.
 //!
+//! `python/` is an extension for Python, in a package of its own.
+//!
 //! The Scheme programs stand beside `Cargo.toml`. Each takes an optional size:
 //! `cargo run --release -- examples/binary-trees.scm 18`.

@@ -65,21 +65,30 @@ pub fn check_at_exit() {
 /// Reserves address space for the heap and all its tables, so that a collection never has to ask
 /// for memory. Returns it with the heap's share.
 fn reserve() -> (Reservation, usize) {
-    const FIXED_TABLES: usize = 18 << 20;
+    const FIXED_TABLES: usize = 14 << 20;
     let generous = (2 * limits::physical_memory())
         .next_power_of_two()
         .clamp(placement::AMPLE, 4 << 40)
         + placement::STAGGER;
-    // Under `ulimit -v`, more than half is left for stacks, libraries and C's allocator.
-    let mut heap_bytes = generous.min(limits::address_space() / 8 * 3);
+    let allowed = limits::address_space();
+    let tables_for = |heap_bytes| heap_bytes / 12 + heap_bytes / 128 + FIXED_TABLES;
+    // Under `ulimit -v`, more than half is left for stacks, libraries and C's allocator, until the heap
+    // needs some of that and they have not taken it.
+    let [least, most] =
+        [3, 6].map(|eighths| generous.min(allowed / 8 * eighths) / HUGE_PAGE * HUGE_PAGE);
+    if least < most
+        && let Some(reservation) = Reservation::with_heap_apart(tables_for(most), least, most)
+    {
+        return (reservation, most);
+    }
+    let mut heap_bytes = least;
     loop {
         heap_bytes -= heap_bytes % HUGE_PAGE;
         if heap_bytes == 0 {
             text::say(format_args!("cannot reserve address space for a heap"));
             std::process::abort();
         }
-        let bytes = heap_bytes + heap_bytes / 12 + heap_bytes / 1024 + FIXED_TABLES;
-        match placement::reserve(bytes, heap_bytes) {
+        match placement::reserve(heap_bytes + tables_for(heap_bytes), heap_bytes) {
             Some(reservation) => return (reservation, heap_bytes),
             None => heap_bytes /= 2,
         }

@@ -7,16 +7,34 @@
 use std::cell::{Cell, UnsafeCell};
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
+use std::sync::OnceLock;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use std::sync::atomic::{AtomicU32, compiler_fence};
 
+use crate::os::descriptor::LocalPlace;
 use crate::os::tasks::ThreadId;
 use crate::os::{futex, signal};
 
+/// A thread's part in [`Critical`] sections.
+struct Section {
+    depth: Cell<u32>,
+    /// One more than the ticket of a stop that arrived inside one, or 0.
+    postponed: Cell<u32>,
+}
+
 thread_local! {
-    static DEPTH: Cell<u32> = const { Cell::new(0) };
-    /// One more than the ticket of a stop that arrived inside a section, or 0.
-    static POSTPONED: Cell<usize> = const { Cell::new(0) };
+    static SECTION: Section = const { Section { depth: Cell::new(0), postponed: Cell::new(0) } };
+}
+
+/// How the signal handler finds that.
+static SECTION_PLACE: OnceLock<LocalPlace> = OnceLock::new();
+
+/// Must be called before the first stop. The first time, it takes the loader's lock.
+pub fn prepare() {
+    if SECTION_PLACE.get().is_none() {
+        let address = SECTION.with(|section| std::ptr::from_ref(section).expose_provenance());
+        let _ = SECTION_PLACE.set(LocalPlace::of(address));
+    }
 }
 
 /// A short stretch of code in which the thread is not stopped. It must not wait for anything but
@@ -27,30 +45,26 @@ impl Critical {
     /// Enters a section. They nest.
     #[inline]
     pub fn enter() -> Self {
-        DEPTH.set(DEPTH.get() + 1);
+        SECTION.with(|section| section.depth.set(section.depth.get() + 1));
         compiler_fence(SeqCst);
         Self(PhantomData)
     }
 
     /// Whether the calling thread is in a section.
     pub fn is_entered() -> bool {
-        DEPTH.get() > 0
+        SECTION.with(|section| section.depth.get() > 0)
     }
 
     /// For the signal handler: if the thread is in a section, arranges for the signal to come
     /// again at its end, and returns true.
-    pub fn postpones(ticket: usize) -> bool {
-        let inside = DEPTH.get() > 0;
-        if inside {
-            POSTPONED.set(ticket + 1);
-        }
+    pub fn postpones(ticket: u32) -> bool {
+        let section = SECTION_PLACE.get().and_then(|place| place.get::<Section>());
+        // SAFETY: it is the calling thread's `SECTION`.
+        let section = section.map(|section| unsafe { &*section });
+        let inside = section.filter(|section| section.depth.get() > 0);
         inside
-    }
-
-    /// Whether a stop is waiting for this thread to leave its section.
-    fn is_awaited() -> bool {
-        compiler_fence(SeqCst);
-        POSTPONED.get() != 0
+            .inspect(|section| section.postponed.set(ticket + 1))
+            .is_some()
     }
 }
 
@@ -58,17 +72,23 @@ impl Drop for Critical {
     #[inline]
     fn drop(&mut self) {
         #[cold]
-        fn stop_now() {
-            if let Some(ticket) = POSTPONED.take().checked_sub(1) {
-                signal::send(ThreadId::current(), ticket);
+        fn stop_now(section: &Section) {
+            if let Some(ticket) = section.postponed.take().checked_sub(1) {
+                // If the queue of signals is full, the stop is given up in the end.
+                let _ = crate::os::thread::preserving_errno(|| {
+                    signal::send(ThreadId::current(), ticket)
+                });
             }
         }
-        compiler_fence(SeqCst);
-        let depth = DEPTH.get() - 1;
-        DEPTH.set(depth);
-        if depth == 0 && Self::is_awaited() {
-            stop_now();
-        }
+        SECTION.with(|section| {
+            compiler_fence(SeqCst);
+            let depth = section.depth.get() - 1;
+            section.depth.set(depth);
+            compiler_fence(SeqCst);
+            if depth == 0 && section.postponed.get() != 0 {
+                stop_now(section);
+            }
+        });
     }
 }
 
@@ -243,6 +263,18 @@ impl<T> Queue<T> {
                 serving => futex::wait(&self.serving, serving, None),
             }
         }
+    }
+
+    /// Waits until nobody has a turn and takes one, unless it `is_needless` by then.
+    pub fn join_unless(&self, is_needless: impl Fn() -> bool) -> Option<Turn<'_, T>> {
+        let mut backoff = Backoff::default();
+        while !is_needless() {
+            match self.try_join() {
+                None => backoff.wait(),
+                turn => return turn,
+            }
+        }
+        None
     }
 
     /// Takes a turn if nobody has one.

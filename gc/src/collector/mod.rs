@@ -30,7 +30,6 @@ use crate::heap::Heap;
 use crate::history::History;
 use crate::local::Caches;
 use crate::os::memory::Reservation;
-use crate::os::tasks::ThreadList;
 use crate::os::tracker::Fallback;
 use crate::os::{arch, futex, limits, text, thread};
 use crate::settings;
@@ -42,7 +41,7 @@ use mark::Pool;
 use pace::{Lead, Mode};
 use pause::Pauses;
 use roots::{Sources, Stacks};
-use stop::{Helpers, World};
+use stop::{Haste, Helpers, StopError, World};
 use track::RememberedSet;
 
 /// With less than this resident, there is too little to give back to start a thread for it.
@@ -71,6 +70,8 @@ struct Driver {
     /// Whether the last collection was abandoned.
     has_stale_marks: bool,
     uses_huge_pages: bool,
+    /// The collection that a thread in a hurry has left to the background thread.
+    handed_over: Option<Mode>,
 }
 
 impl Collector {
@@ -82,19 +83,20 @@ impl Collector {
         added: &'static Lock<RootRanges>,
         history: &'static History,
     ) -> Self {
-        let (heap_bytes, mut driver) = (heap.tables.reserved().len(), Driver::default());
-        // By the first collection, garbage may hold every descriptor. A failure shows at a stop.
-        let _ = driver.pauses.threads.open();
-        let (world, claims) = (World::new(space), Claims::new(space, heap_bytes));
+        let heap_bytes = heap.tables.reserved().len();
+        let (world, claims) = (
+            World::new(space, heap_bytes),
+            Claims::new(space, heap_bytes),
+        );
         let (claims, weak) = (space.keep(claims), space.keep(WeakRefs::new(heap)));
         let (helpers, stacks) = (
             space.keep(Helpers::default()),
-            Lock::new(Stacks::new(space, heap_bytes)),
+            Lock::new(Stacks::new(space, heap.tables.reserved())),
         );
         Self {
             heap,
             history,
-            turn: Queue::new(driver),
+            turn: Queue::new(Driver::default()),
             world: space.keep(world),
             helpers,
             roots: Sources {
@@ -112,6 +114,15 @@ impl Collector {
     /// Does a whole collection on the calling thread, after any that is under way.
     pub fn collect(&'static self) {
         self.drive(|driver| self.run(driver, self.pacer.mode()));
+    }
+
+    /// As [`Self::collect`], for a thread that is out of memory: it waits for as long as another is stuck
+    /// in the kernel.
+    pub fn collect_in_need(&'static self) {
+        self.collect();
+        while self.world.waits_for_kernel() {
+            self.collect();
+        }
     }
 
     /// Waits for a collection that is under way.
@@ -132,7 +143,7 @@ impl Collector {
     pub fn inspect<R>(&self, mut look: impl FnMut(&Roots<'_>) -> R) -> Result<R, Failure> {
         let mut outcome = None;
         self.drive(|driver| {
-            self.prepare(driver);
+            self.prepare();
             self.heap.finish_sweep();
             outcome = Some(driver.pauses.run(
                 self.world,
@@ -158,12 +169,16 @@ impl Collector {
         /// A large allocation costs a further slice for each so many bytes, up to a few.
         const BYTES_PER_SLICE: usize = 256 << 10;
         self.pacer.charge(bytes);
+        if self.world.is_held_up() {
+            return;
+        }
         if self.pacer.is_marking() {
             let mut slices = (1 + bytes / BYTES_PER_SLICE).min(3);
             while matches!(
                 (self.pacer.lead(self.pool.scanned()), slices),
                 (Lead::Some, 1..) | (Lead::TooFar, _)
-            ) {
+            ) && !self.world.is_held_up()
+            {
                 self.assist();
                 slices = slices.saturating_sub(1);
             }
@@ -173,7 +188,7 @@ impl Collector {
         match self.pacer.due() {
             None => {}
             Some(Mode::Concurrent) => self.begin_concurrent(),
-            Some(Mode::Stopped) => self.drive(|driver| {
+            Some(Mode::Stopped) => self.drive_with(Haste::Hurried, |driver| {
                 // Another thread may have collected while this one waited for its turn.
                 if self.pacer.due() == Some(Mode::Stopped) {
                     self.run(driver, Mode::Stopped);
@@ -196,21 +211,31 @@ impl Collector {
         self.remembered.forget_parent();
         self.background.forget();
         self.pacer.end_marking();
-        self.turn.join().pauses.threads = ThreadList::default();
     }
 
     /// Runs `body`, as one of the program's threads, with its turn to collect. All the thread's roots
     /// are above the driver's `own_frame`, and none of the collector's frames are.
+    fn drive(&self, body: impl FnMut(&mut Driver)) {
+        self.drive_with(Haste::Patient, body);
+    }
+
+    /// In a hurry, it does nothing rather than wait for a thread that is stuck.
     #[inline(never)]
-    fn drive(&self, mut body: impl FnMut(&mut Driver)) {
+    fn drive_with(&self, haste: Haste, mut body: impl FnMut(&mut Driver)) {
         // Before the turn is taken: a library's constructor holds the loader's lock, and may want a turn.
-        thread::prepare();
+        stop::prepare();
         arch::with_registers_on_stack(&mut |frame| {
             thread::preserving_errno(|| {
-                let mut driver = self.turn.join();
-                driver.pauses.own_frame = Some(frame);
+                let turn = match haste {
+                    Haste::Patient => Some(self.turn.join()),
+                    Haste::Hurried => self
+                        .turn
+                        .join_unless(|| self.world.is_held_up() || self.pacer.due().is_none()),
+                };
+                let Some(mut driver) = turn else { return };
+                (driver.pauses.own_frame, driver.pauses.haste) = (Some(frame), haste);
                 body(&mut driver);
-                driver.pauses.own_frame = None;
+                (driver.pauses.own_frame, driver.pauses.haste) = (None, Haste::Patient);
             })
         });
         arch::scrub_stack();
@@ -218,7 +243,7 @@ impl Collector {
 
     /// Collects, with the world stopped if writes turn out not to be tracked.
     fn run(&'static self, driver: &mut Driver, mode: Mode) {
-        self.prepare(driver);
+        self.prepare();
         self.choose_page_size(driver, mode);
         let mut result = Cycle::new(self, driver, mode).run();
         if let Err(Failure::Tracking(fallback)) = result {
@@ -227,6 +252,10 @@ impl Collector {
             result = Cycle::new(self, driver, Mode::Stopped).run();
         }
         driver.has_stale_marks = result.is_err();
+        driver.handed_over = None;
+        if let Err(Failure::Stop(StopError::Slow)) = result {
+            return self.hand_over(driver, mode);
+        }
         if let Err(failure) = result {
             text::say(format_args!("skipping a collection: {failure}"));
             self.pacer.postpone();
@@ -238,15 +267,26 @@ impl Collector {
         }
     }
 
+    /// Leaves a collection to the background thread, which has time to wait for a thread that is stuck.
+    fn hand_over(&'static self, driver: &mut Driver, mode: Mode) {
+        if self.start_background() {
+            driver.handed_over = Some(mode);
+            self.pacer.start_marking();
+            self.background.collect();
+        } else {
+            driver.pauses.haste = Haste::Patient;
+            self.run(driver, mode);
+        }
+    }
+
     /// Learns about the process, the first time. This is left until now so that a program that never
     /// collects does not pay for it.
-    fn prepare(&self, driver: &mut Driver) {
+    fn prepare(&self) {
         static PREPARED: Once = Once::new();
         PREPARED.call_once(|| {
             limits::cgroup_memory(Path::new("/")).inspect(|&bytes| self.pacer.set_ceiling(bytes));
+            limits::note_quota();
         });
-        // If this fails, a stop that needs the list will say so.
-        let _ = driver.pauses.threads.open();
     }
 
     /// Huge pages are faster, but the first touch of one can stall a thread for milliseconds, and write
@@ -271,15 +311,16 @@ impl Collector {
         self.background.start(self.world, self.heap, || {
             let mut driver = self.turn.join();
             if self.background.has_collection_to_do() {
-                self.run(&mut driver, Mode::Concurrent);
+                let mode = driver.handed_over.unwrap_or(Mode::Concurrent);
+                self.run(&mut driver, mode);
             }
         })
     }
 
     fn begin_concurrent(&'static self) {
         if !self.background.is_running() {
-            self.drive(|driver| {
-                self.prepare(driver);
+            self.drive(|_| {
+                self.prepare();
                 if !self.start_background() {
                     self.fall_back(Fallback::NO_THREAD);
                 }

@@ -1,18 +1,13 @@
-//! A pause: the loader frozen, the threads stopped and the roots found.
+//! A pause: the threads stopped and the roots found.
 
 use std::fmt;
 use std::time::{Duration, Instant};
 
 use super::roots::{Roots, Sources, UnknownStack};
-use super::stop::{StopError, World};
+use super::stop::{Haste, StopError, Tries, World};
 use crate::os::modules::Modules;
-use crate::os::tasks::ThreadList;
 use crate::os::tracker::Fallback;
 use crate::stats::Pause;
-
-/// How long the first try at a stop waits for a thread. Each further try waits twice as long.
-const FIRST_PATIENCE: Duration = Duration::from_millis(8);
-const LAST_PATIENCE: Duration = Duration::from_secs(2);
 
 /// Why a collection was abandoned. It frees nothing.
 #[derive(Clone, Copy)]
@@ -35,7 +30,8 @@ impl fmt::Display for Failure {
 /// What one pause leaves for the next.
 #[derive(Default)]
 pub struct Pauses {
-    pub threads: ThreadList,
+    /// Whether the calling thread will wait for one that is stuck.
+    pub haste: Haste,
     /// Where the calling thread's roots begin, if it is one of the program's.
     pub own_frame: Option<usize>,
     /// When stopped threads were last let go.
@@ -53,14 +49,15 @@ impl Pauses {
         record: &mut dyn FnMut(Pause),
         mut body: impl FnMut(&Roots<'_>, Duration) -> R,
     ) -> Result<R, Failure> {
-        let mut patience = FIRST_PATIENCE;
+        let mut tries = Tries::new(world, self.haste);
         loop {
             self.last_resume.inspect(|&since| world.let_run(gap, since));
+            tries.prepare().map_err(Failure::Stop)?;
             let mut start = Instant::now();
-            let outcome = Modules::frozen(|modules| {
+            let outcome = Modules::around_stop(|modules| {
                 start = Instant::now();
-                let stopped = world.stop(&mut self.threads, patience)?;
-                let roots = Roots::find(sources, modules, &stopped, self.own_frame);
+                let stopped = tries.stop(modules)?;
+                let roots = Roots::find(sources, &stopped, self.own_frame);
                 let result = body(&roots, start.elapsed());
                 self.last_resume = stopped.has_company().then(Instant::now);
                 Ok(result)
@@ -80,8 +77,7 @@ impl Pauses {
             }
             match outcome {
                 Ok(result) => return Ok(result),
-                Err(StopError::Silent(_)) if patience < LAST_PATIENCE => patience *= 2,
-                Err(error) => return Err(Failure::Stop(error)),
+                Err(error) => tries.excuse(error).map_err(Failure::Stop)?,
             }
             self.last_resume = Some(end);
         }

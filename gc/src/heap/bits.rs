@@ -6,7 +6,8 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire};
 
 use bitvec::slice::BitSlice;
 
-use crate::os::memory::Reservation;
+use crate::os::memory::{self, Reservation};
+use crate::os::reservation;
 
 const BITS: usize = u64::BITS as usize;
 
@@ -39,9 +40,15 @@ pub fn masks(range: Range<usize>) -> impl Iterator<Item = (usize, u64)> {
 pub struct Bitmap(&'static [AtomicU64]);
 
 impl Bitmap {
-    /// An empty set of numbers below `len`.
+    /// An empty set of numbers below `len`, which stand for the parts of the heap in order. Only those of
+    /// the parts that it has grown over may be used.
     pub fn new(reservation: &mut Reservation, len: usize) -> Self {
-        Self(reservation.table(len.div_ceil(BITS)))
+        Self(reservation.growing_table(len.div_ceil(BITS)))
+    }
+
+    /// Makes all the numbers usable, and returns whether the system allowed that.
+    pub fn open_all(&self) -> bool {
+        reservation::open(memory::addresses_of(self.0))
     }
 
     /// Whether `index` is in the set.

@@ -37,6 +37,8 @@ impl FalsePointers {
     pub fn begin(&self, grown: Range<usize>, auditing: bool) {
         self.stamp
             .store(next_stamp(self.stamp.load(Relaxed)), Relaxed);
+        // A word may point beyond what the heap has grown over.
+        let auditing = auditing && self.excused.open_all();
         if auditing {
             self.excused.remove(0..grown.len() / GRAIN);
         }

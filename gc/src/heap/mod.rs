@@ -65,7 +65,7 @@ impl Heap {
     pub fn limit(&self) -> usize {
         settings::limit()
             .unwrap_or(usize::MAX)
-            .min(self.tables.reserved().len() / 8 * 7)
+            .min(self.tables.capacity() / 8 * 7)
     }
 
     /// The block that holds `address`: from the table if it is a slab, and otherwise from the tree.

@@ -6,8 +6,8 @@
 
 use super::class::GRAIN;
 use crate::os::arch::{WORD, load_word};
-use crate::os::memory::{HUGE_PAGE, Reservation};
-use crate::os::thread::Descriptor;
+use crate::os::descriptor::Descriptor;
+use crate::os::memory::{HUGE_PAGE, PAGE, Reservation};
 
 /// The addresses that share a high half.
 const WINDOW: usize = 1 << 32;
@@ -29,14 +29,18 @@ pub fn reserve(bytes: usize, heap_bytes: usize) -> Option<Reservation> {
     if heap_bytes < AMPLE {
         return Reservation::new(bytes);
     }
-    let mut reservation = Reservation::new(bytes + WINDOW + HUGE_PAGE)?;
-    let start = reservation.take(0, HUGE_PAGE).start;
+    let mut reservation = Reservation::new(bytes + WINDOW + 2 * HUGE_PAGE)?;
+    let start = reservation.skip(0, HUGE_PAGE).start;
     // Stacks are full of pointers to this stack, to the program's code, and to the libraries and the
     // other threads' stacks, which are mapped on either side of the reservation.
     let (frame, code) = ((&raw const start).addr(), reserve as fn(_, _) -> _ as usize);
     let regions = [frame, code, start, start + bytes].map(|address| address as u32);
     let low_half = quietest_start(regions.into_iter().chain(lasting_halves(frame)));
-    reservation.take(low_half.wrapping_sub(start as u32) as usize, 1);
+    // The reservation keeps the page before the heap for itself.
+    let gap = low_half
+        .wrapping_sub(start as u32)
+        .wrapping_sub(PAGE as u32);
+    reservation.skip(gap as usize, 1);
     Some(reservation)
 }
 

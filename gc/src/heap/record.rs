@@ -9,7 +9,7 @@ use intrusive_collections::{
 
 use super::block::{Block, Kind};
 use super::class::{Class, MAX_CELL};
-use crate::os::memory::{PAGE, Reservation, at};
+use crate::os::memory::{Reservation, at};
 
 /// One allocated block. It belongs to whoever holds the heap's lock, but for the list link and the
 /// count of an owned slab, which belong to the holder of its pool's.
@@ -82,7 +82,7 @@ impl Records {
     /// Places for the blocks of `heap`.
     pub fn new(reservation: &mut Reservation, heap: Range<usize>) -> Self {
         let table = reservation
-            .take(heap.len() / MAX_CELL * size_of::<Record>(), PAGE)
+            .take_growing(heap.len() / MAX_CELL * size_of::<Record>())
             .start;
         Self {
             heap_start: heap.start,

@@ -34,7 +34,7 @@ unsafe impl Source for Arena {
         let bytes = bytes
             .checked_next_multiple_of(GROWTH)
             .filter(|&bytes| bytes <= self.0.reserved().end - start)?;
-        self.0.grow_to(start + bytes);
+        self.0.grow_to(start + bytes).then_some(())?;
         self.0.residency.touch(start..start);
         self.0.residency.touch(start + bytes..start + bytes);
         Some(NonNull::slice_from_raw_parts(pointer(start), bytes))

@@ -14,6 +14,7 @@ use super::false_pointers::FalsePointers;
 use super::record::Records;
 use super::residency::Residency;
 use crate::os::memory::{self, HUGE_PAGE, Reservation, Zeroed};
+use crate::os::reservation::Growth;
 
 /// The least that a full group can span, so the group tables need one entry for each such stretch.
 const GROUP_STRIDE: usize = GROUP_CELLS * GRAIN;
@@ -133,6 +134,7 @@ pub struct Tables {
     base: usize,
     /// Where the part of the reservation that holds blocks ends. It only grows.
     extent: AtomicUsize,
+    growth: &'static Growth,
     era: AtomicUsize,
     /// For each granule, the tree's answer if that is a slab.
     shapes: &'static [AtomicU64],
@@ -155,14 +157,15 @@ pub struct Tables {
 impl Tables {
     /// Lays out a heap of `bytes`, and its tables, in `reservation`.
     pub fn new(reservation: &mut Reservation, bytes: usize) -> Self {
-        let base = reservation.take(bytes, HUGE_PAGE).start;
+        let base = reservation.heap(bytes).start;
         Self {
             base,
             extent: AtomicUsize::new(base),
+            growth: reservation.growth(),
             era: AtomicUsize::new(1 << 2),
-            shapes: reservation.table(bytes / GRANULE),
-            groups: reservation.table(bytes / GROUP_STRIDE),
-            notes: reservation.table(bytes / GROUP_STRIDE),
+            shapes: reservation.readable_table(bytes / GRANULE),
+            groups: reservation.growing_table(bytes / GROUP_STRIDE),
+            notes: reservation.growing_table(bytes / GROUP_STRIDE),
             starts: Kind::ALL.map(|_| Bitmap::new(reservation, bytes / MAX_CELL)),
             records: Records::new(reservation, base..base + bytes),
             residency: Residency::new(reservation, base..base + bytes),
@@ -191,8 +194,19 @@ impl Tables {
         self.base..self.extent.load(Acquire)
     }
 
-    pub(super) fn grow_to(&self, end: usize) {
-        self.extent.store(end, Release);
+    /// The size that it can be expected to reach. Under `ulimit -v`, that may be less than is reserved.
+    #[inline]
+    pub fn capacity(&self) -> usize {
+        self.growth.capacity()
+    }
+
+    /// Returns whether the system allowed it.
+    pub(super) fn grow_to(&self, end: usize) -> bool {
+        let is_open = self.growth.reach(end - self.base);
+        if is_open {
+            self.extent.store(end, Release);
+        }
+        is_open
     }
 
     /// The current era.

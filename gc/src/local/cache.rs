@@ -2,14 +2,15 @@
 
 use std::cell::Cell;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicIsize, AtomicPtr, AtomicU32, AtomicU64, AtomicUsize};
 
 use super::header::Header;
 use super::magazine::Magazine;
 use super::queue::FinalizationQueue;
 use super::run::Run;
-use crate::heap::{CLASSES, Class, Heap, Kind};
-use crate::os::memory::{PAGE, Reservation, at};
+use crate::heap::{CLASSES, Class, Heap, Kind, bits};
+use crate::os::memory::{PAGE, at};
+use crate::os::reservation;
 use crate::sync::Lock;
 
 /// Stands in until a thread first allocates. It has nothing to give, so the fast paths need not ask
@@ -17,11 +18,14 @@ use crate::sync::Lock;
 // SAFETY: a cache is all integers and raw pointers.
 static EMPTY: Cache = unsafe { std::mem::zeroed() };
 
+/// How many caches no thread has, give or take those that are changing hands.
+static VACANT: AtomicIsize = AtomicIsize::new(0);
+
 thread_local! {
     static CURRENT: Cell<&'static Cache> = const { Cell::new(&EMPTY) };
 }
 
-/// A thread's allocation state. It lives in a mapping of its own, where its addresses are not taken
+/// A thread's allocation state. It lives outside the heap, where its addresses are not taken
 /// for roots, and passes to a new thread when its own has ended.
 #[repr(C)]
 pub struct Cache {
@@ -31,6 +35,9 @@ pub struct Cache {
     /// Whether the thread is running destructors, whose frees go to the quarantine.
     pub is_dropping: Cell<bool>,
     in_use: AtomicBool,
+    /// For each kind, a bit for each class whose run has ever had cells. Most threads use few, and each
+    /// stop goes through those of every thread.
+    used_runs: [AtomicU32; Kind::COLLECTED.len()],
     /// Counts the threads that have had this cache.
     generation: AtomicUsize,
     next: AtomicPtr<Cache>,
@@ -91,9 +98,19 @@ impl Cache {
         &self.runs[kind as usize][class.index()]
     }
 
-    /// All the runs.
-    pub fn runs(&self) -> &[Run] {
-        self.runs.as_flattened()
+    /// The same, for refilling. The cache must be the caller's.
+    pub fn run_to_fill(&self, kind: Kind, class: Class) -> &Run {
+        const { assert!(CLASSES <= u32::BITS as usize) };
+        let used = &self.used_runs[kind as usize];
+        used.store(used.load(Relaxed) | 1 << class.index(), Release);
+        self.run(kind, class)
+    }
+
+    /// The runs that may have cells.
+    pub fn runs(&self) -> impl Iterator<Item = &Run> {
+        (self.runs.iter().zip(&self.used_runs)).flat_map(|(runs, used)| {
+            bits::ones(used.load(Acquire).into()).map(|class| &runs[class])
+        })
     }
 
     /// The magazine for cells of an owned kind.
@@ -139,7 +156,7 @@ impl Cache {
     /// to test: it just finds its run empty.
     pub fn call_to_safepoint(&self) {
         self.attention.store(true, SeqCst);
-        self.runs().iter().for_each(Run::starve);
+        self.runs().for_each(Run::starve);
     }
 
     /// Gives the cache up. What only its thread could drop is now never dropped.
@@ -148,6 +165,7 @@ impl Cache {
         self.undropped.set(0);
         self.is_dropping.set(false);
         self.in_use.store(false, Release);
+        VACANT.fetch_add(1, Relaxed);
     }
 
     /// Parts the calling thread from this, its cache.
@@ -160,6 +178,9 @@ impl Cache {
 /// Every cache that has been made, and the dead objects that any thread may drop.
 pub struct Caches {
     first: AtomicPtr<Cache>,
+    count: AtomicUsize,
+    /// The address of memory for more, plus how many it has room for.
+    room: AtomicUsize,
     pub shared_due: FinalizationQueue,
     /// Held to take one of those.
     pub shared_due_lock: Lock<()>,
@@ -170,6 +191,8 @@ impl Caches {
     pub fn new() -> Self {
         Self {
             first: AtomicPtr::default(),
+            count: AtomicUsize::new(0),
+            room: AtomicUsize::new(0),
             shared_due: FinalizationQueue::default(),
             shared_due_lock: Lock::new(()),
         }
@@ -199,17 +222,35 @@ impl Caches {
     pub fn adopt(&self) -> Option<&'static Cache> {
         let is_taken =
             |cache: &&Cache| !cache.in_use.load(Relaxed) && !cache.in_use.swap(true, Acquire);
-        let cache = self.iter().find(is_taken).or_else(|| self.create())?;
+        let vacant = (VACANT.load(Relaxed) > 0)
+            .then(|| self.iter().find(is_taken))
+            .flatten();
+        let cache = vacant
+            .inspect(|_| _ = VACANT.fetch_sub(1, Relaxed))
+            .or_else(|| self.create())?;
+        // So that the thread's first object of each kind takes the slow path.
+        cache.runs().for_each(Run::starve);
         CURRENT.set(cache);
         Some(cache)
     }
 
+    /// Caches are mapped ever more at a time, since each stop looks at each mapping.
+    fn find_room(&self) -> Option<usize> {
+        const STRIDE: usize = size_of::<Cache>().next_multiple_of(PAGE);
+        const MOST_AT_ONCE: usize = 256;
+        let take_one = |room: usize| (!room.is_multiple_of(PAGE)).then_some(room + STRIDE - 1);
+        if let Ok(room) = self.room.try_update(SeqCst, SeqCst, take_one) {
+            return Some(room / PAGE * PAGE);
+        }
+        let wanted = (self.count.load(Relaxed) / 4).clamp(1, MOST_AT_ONCE);
+        let start = reservation::map_for_good(wanted * STRIDE)?;
+        self.room.store(start + STRIDE + wanted - 1, SeqCst);
+        Some(start)
+    }
+
     fn create(&self) -> Option<&'static Cache> {
-        let place = at::<Cache>(
-            Reservation::new(size_of::<Cache>())?
-                .take(size_of::<Cache>(), PAGE)
-                .start,
-        );
+        let place = at::<Cache>(self.find_room()?);
+        self.count.fetch_add(1, Relaxed);
         // SAFETY: the mapping is zero, which is an empty cache, and is never unmapped.
         let cache = unsafe { &*place };
         cache.in_use.store(true, Relaxed);
@@ -225,7 +266,6 @@ impl Caches {
         let unused = |cache: &Cache| {
             cache
                 .runs()
-                .iter()
                 .map(|run| run.remainder().len() as u64)
                 .sum::<u64>()
         };
@@ -241,7 +281,7 @@ impl Caches {
             .iter()
             .filter(|&cache| cache.in_use.load(Relaxed) && !std::ptr::eq(cache, Cache::current()));
         for cache in others {
-            cache.runs().iter().for_each(Run::forget);
+            cache.runs().for_each(Run::forget);
             cache
                 .magazines
                 .as_flattened()

@@ -1,7 +1,7 @@
 //! Magazines: a thread's own small stocks of free owned cells.
 
 use std::cell::Cell;
-use std::sync::atomic::AtomicU32;
+use std::sync::atomic::AtomicU16;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use crate::heap::{Class, Heap, Kind};
@@ -18,7 +18,9 @@ pub struct Magazine {
     len: Cell<u32>,
     /// Zero until the first slow path, so that the empty cache accepts nothing. Zero for good once
     /// it is closed.
-    capacity: AtomicU32,
+    capacity: AtomicU16,
+    /// How many cells the last refill asked for.
+    last_refill: Cell<u16>,
     slots: [Cell<usize>; SLOTS],
 }
 
@@ -39,7 +41,7 @@ impl Magazine {
         let Some(slot) = self
             .slots
             .get(len as usize)
-            .filter(|_| len < self.capacity.load(Relaxed))
+            .filter(|_| len < self.capacity.load(Relaxed).into())
         else {
             return false;
         };
@@ -52,7 +54,7 @@ impl Magazine {
     fn batch(&self, class: Class) -> usize {
         let capacity = (MAX_BYTES / class.size()).clamp(4, SLOTS);
         if self.capacity.load(Relaxed) == 0 {
-            self.capacity.store(capacity as u32, SeqCst);
+            self.capacity.store(capacity as u16, SeqCst);
             // Asked afterwards, or the store could undo another thread's `close`.
             if settings::has_debugged() {
                 self.close();
@@ -66,9 +68,12 @@ impl Magazine {
         self.capacity.store(0, SeqCst);
     }
 
-    /// Half fills an empty magazine, and returns how many cells it got.
+    /// Puts cells in an empty magazine, and returns how many. It works up to half full, since each
+    /// collection has to look at the cells that idle threads hold.
     pub fn refill(&self, heap: &Heap, kind: Kind, class: Class) -> usize {
-        let taken = heap.take_owned(kind, class, &self.slots[..self.batch(class)]);
+        let wanted = (2 * usize::from(self.last_refill.get())).clamp(1, self.batch(class));
+        self.last_refill.set(wanted as u16);
+        let taken = heap.take_owned(kind, class, &self.slots[..wanted]);
         // So that they are handed out in address order.
         (0..taken / 2).for_each(|index| self.slots[index].swap(&self.slots[taken - 1 - index]));
         self.len.set(taken as u32);

@@ -34,6 +34,9 @@ fn allocate_slowly(kind: Kind, layout: Layout) -> Option<NonZeroUsize> {
         ..
     } = *runtime::get();
     let cache = thread::attach(caches)?;
+    if kind == Kind::Droppable {
+        thread::expect_end();
+    }
     if safepoint::is_due(&collector.pacer, cache) {
         safepoint::pass(collector, history, caches, cache);
     }
@@ -66,7 +69,7 @@ fn take(heap: &Heap, pacer: &Pacer, cache: &Cache, kind: Kind, layout: Layout) -
         charge(fresh.span.len());
         return Some(fresh.span.start);
     };
-    let (run, reopen) = (cache.run(kind, class), settings::stress().is_none());
+    let (run, reopen) = (cache.run_to_fill(kind, class), settings::stress().is_none());
     run.take_slowly(class.size(), reopen).or_else(|| {
         charge(run.refill(
             heap,
@@ -96,7 +99,7 @@ fn make_room(
         if let Some(object) = retry() {
             return Some(object);
         }
-        collector.collect();
+        collector.collect_in_need();
     }
     destructors::run_all(caches, cache);
     retry()

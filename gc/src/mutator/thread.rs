@@ -3,6 +3,7 @@
 use std::ffi::c_void;
 
 use super::destructors;
+use crate::collector::Collector;
 use crate::local::{Cache, Caches};
 use crate::os::{arch, thread};
 use crate::runtime::{self, Runtime};
@@ -16,17 +17,36 @@ pub fn attach(caches: &Caches) -> Option<&'static Cache> {
     Cache::attached().or_else(|| caches.adopt().inspect(|_| thread::at_exit(leave)))
 }
 
-/// Drops the thread's dead objects, which nobody else may do, and gives up its cache.
-extern "C" fn leave(_: *mut c_void) {
-    let Some(cache) = Cache::attached() else {
-        return;
-    };
-    let Runtime {
-        heap,
-        caches,
-        collector,
-        ..
-    } = *runtime::get();
+/// Is dropped before all the thread-locals that the thread set up before it.
+struct Early;
+
+thread_local!(static EARLY: Early = const { Early });
+
+impl Drop for Early {
+    fn drop(&mut self) {
+        let Runtime {
+            caches, collector, ..
+        } = *runtime::get();
+        let has_work = |cache: &&Cache| cache.undropped.get() > 0 || !caches.shared_due.is_empty();
+        // A thread that ends the process may hold any lock.
+        if let Some(cache) = Cache::attached()
+            .filter(has_work)
+            .filter(|_| !thread::is_in_exit())
+        {
+            drop_the_dead(collector, caches, cache);
+        }
+    }
+}
+
+/// Arranges for the thread's dead objects to be dropped at its end, while the thread-locals that it has by
+/// now can still be used.
+pub(super) fn expect_end() {
+    // It fails only if the thread is ending already.
+    let _ = thread::preserving_errno(|| EARLY.try_with(|_| {}));
+}
+
+/// Drops the thread's dead objects, which nobody else may do.
+fn drop_the_dead(collector: &'static Collector, caches: &Caches, cache: &Cache) {
     destructors::run_all(caches, cache);
     for _ in 0..ROUNDS {
         if cache.undropped.get() == 0 {
@@ -38,6 +58,20 @@ extern "C" fn leave(_: *mut c_void) {
             break;
         }
     }
+}
+
+/// Drops what the thread's thread-locals have let go of, and gives up its cache.
+extern "C" fn leave(_: *mut c_void) {
+    let Some(cache) = Cache::attached() else {
+        return;
+    };
+    let Runtime {
+        heap,
+        caches,
+        collector,
+        ..
+    } = *runtime::get();
+    drop_the_dead(collector, caches, cache);
     let vacate = || {
         cache.due.is_empty().then(|| {
             cache.empty_magazines(heap);

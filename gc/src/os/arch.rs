@@ -1,6 +1,6 @@
-//! All of the inline assembly.
+//! The inline assembly, but for that of signals and system calls, which is in `frame.rs`.
 
-use std::arch::{asm, naked_asm};
+use std::arch::asm;
 use std::hint::black_box;
 use std::ops::Range;
 
@@ -102,11 +102,4 @@ pub fn thread_pointer() -> usize {
     // SAFETY: the ABI keeps a pointer to the descriptor in its own first word.
     unsafe { asm!("mov {}, fs:0", out(reg) pointer, options(readonly, nostack, preserves_flags)) }
     pointer
-}
-
-/// Where a signal handler returns to: the `rt_sigreturn` system call. gdb unwinds through it only
-/// because its name contains "sigaction".
-#[unsafe(naked)]
-pub extern "C" fn sigaction_restorer() {
-    naked_asm!("mov rax, 15", "syscall")
 }

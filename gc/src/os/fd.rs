@@ -17,7 +17,9 @@ impl KeptFd {
     pub fn open(path: &CStr) -> Result<Self, i32> {
         let flags = libc::O_RDONLY | libc::O_CLOEXEC;
         // SAFETY: the path is a C string.
-        Self::adopt(unsafe { libc::syscall(libc::SYS_open, path.as_ptr(), flags) })
+        Self::adopt(unsafe {
+            libc::syscall(libc::SYS_openat, libc::AT_FDCWD, path.as_ptr(), flags)
+        })
     }
 
     /// Takes over the result of a system call that opens a descriptor.
@@ -37,7 +39,7 @@ impl KeptFd {
         (self.file.is_some() && file_of(self.number) == self.file).then_some(self.number)
     }
 
-    /// Reads the start of the file into `buffer`.
+    /// Reads on in the file, into `buffer`.
     pub fn read<'a>(&self, buffer: &'a mut [u8]) -> &'a [u8] {
         let (start, len) = (buffer.as_mut_ptr(), buffer.len());
         // SAFETY: the kernel writes at most `len` bytes.
@@ -76,10 +78,37 @@ impl LazyFd {
         Ok(self.kept.insert(KeptFd::open(self.path)?).number)
     }
 
+    /// What the kernel says of the file. The error is an `errno`.
+    pub fn status(&mut self) -> Result<libc::stat, i32> {
+        let current = |kept: &KeptFd| {
+            status_of(kept.number)
+                .filter(|status| Some((status.st_dev, status.st_ino)) == kept.file)
+        };
+        match self.kept.as_ref().and_then(current) {
+            Some(status) => Ok(status),
+            None => status_of(self.open()?).ok_or_else(errno),
+        }
+    }
+
     /// Has the next use open the file anew.
     pub fn close(&mut self) {
         self.kept = None;
     }
+}
+
+/// The start of the file at `path`, or nothing.
+pub fn read_start<'a>(path: &CStr, buffer: &'a mut [u8]) -> &'a [u8] {
+    let flags = libc::O_RDONLY | libc::O_CLOEXEC;
+    // SAFETY: the path is a C string.
+    let number =
+        unsafe { libc::syscall(libc::SYS_openat, libc::AT_FDCWD, path.as_ptr(), flags) } as i32;
+    if number < 0 {
+        return &[];
+    }
+    let len = read_at(number, 0, buffer).unwrap_or(0);
+    // SAFETY: the descriptor is ours.
+    unsafe { libc::syscall(libc::SYS_close, number) };
+    &buffer[..len]
 }
 
 /// Reads into `buffer` from `offset`, and returns how many bytes came. The error is an `errno`.
@@ -91,7 +120,7 @@ pub fn read_at(number: i32, offset: usize, buffer: &mut [u8]) -> Result<usize, i
 }
 
 /// What the kernel says of the file that a descriptor names.
-pub fn status_of(number: i32) -> Option<libc::stat> {
+fn status_of(number: i32) -> Option<libc::stat> {
     let mut status = MaybeUninit::<libc::stat>::uninit();
     // SAFETY: the buffer is read only if `fstat` has filled it.
     unsafe { (libc::fstat(number, status.as_mut_ptr()) == 0).then(|| status.assume_init()) }

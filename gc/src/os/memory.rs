@@ -1,12 +1,10 @@
 //! Address space and pages.
 
-use std::mem::ManuallyDrop;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64, AtomicUsize};
 
-use memmap2::MmapOptions;
-
 use super::arch::{WORD, load_word};
+pub use super::reservation::Reservation;
 
 /// Bytes in a page.
 pub const PAGE: usize = 4096;
@@ -28,62 +26,6 @@ unsafe impl Zeroed for AtomicU64 {}
 unsafe impl Zeroed for AtomicUsize {}
 // SAFETY: as above.
 unsafe impl<const N: usize> Zeroed for [usize; N] {}
-
-/// Zeroed address space that is never unmapped, handed out from its low end. A page costs memory
-/// only once it is written, and no root scan looks here.
-pub struct Reservation {
-    whole: Range<usize>,
-    next: usize,
-}
-
-impl Reservation {
-    /// Reserves `bytes`, if the process's limits allow it.
-    pub fn new(bytes: usize) -> Option<Self> {
-        let mapping = MmapOptions::new().len(bytes).no_reserve_swap().map_anon();
-        let start = ManuallyDrop::new(mapping.ok()?)
-            .as_mut_ptr()
-            .expose_provenance();
-        // Most of it is sparse tables, where a huge page would be mostly waste.
-        advise(start..start + bytes, libc::MADV_NOHUGEPAGE);
-        Some(Self {
-            whole: start..start + bytes,
-            next: start,
-        })
-    }
-
-    /// All of it, taken or not.
-    pub fn whole(&self) -> Range<usize> {
-        self.whole.clone()
-    }
-
-    /// Takes the next `bytes`, aligned to `align`.
-    pub fn take(&mut self, bytes: usize, align: usize) -> Range<usize> {
-        let start = self.next.next_multiple_of(align);
-        assert!(
-            start + bytes <= self.whole.end,
-            "the reservation is too small"
-        );
-        self.next = start + bytes;
-        start..start + bytes
-    }
-
-    /// Takes a table of `len` zeroed entries.
-    pub fn table<T: Zeroed>(&mut self, len: usize) -> &'static mut [T] {
-        let start = self.take(len * size_of::<T>(), PAGE).start;
-        // SAFETY: the range is aligned, zero, mapped for ever and handed out once.
-        unsafe { std::slice::from_raw_parts_mut(at(start), len) }
-    }
-
-    /// Moves `value` into the reservation.
-    pub fn keep<T>(&mut self, value: T) -> &'static T {
-        let place = at::<T>(self.take(size_of::<T>(), align_of::<T>()).start);
-        // SAFETY: the range is aligned, mapped for ever and handed out once.
-        unsafe {
-            place.write(value);
-            &*place
-        }
-    }
-}
 
 /// The pointer for an address in memory that the collector has mapped.
 #[inline(always)]

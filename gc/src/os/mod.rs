@@ -7,8 +7,12 @@
 compile_error!("besom supports only x86-64 Linux with glibc");
 
 pub mod arch;
+pub mod calls;
+pub mod descriptor;
 mod fd;
+pub mod frame;
 pub mod futex;
+pub mod gate;
 pub mod limits;
 mod loader_tables;
 pub mod mappings;
@@ -16,12 +20,31 @@ pub mod memory;
 pub mod modules;
 pub mod peek;
 pub mod process;
+pub mod reservation;
 pub mod signal;
 pub mod tasks;
 pub mod text;
 pub mod thread;
 pub mod touched;
 pub mod tracker;
+pub mod wait;
+
+/// Learns what cannot be asked later: in a signal handler, in a stop, or in a forked child whose parent
+/// held one of the loader's locks. The first time, it takes those locks.
+pub fn prepare() {
+    use std::sync::atomic::{AtomicBool, Ordering};
+    static IS_PREPARED: AtomicBool = AtomicBool::new(false);
+    // Not a `Once`: a library's constructor holds the loader's lock, and might wait for that.
+    if !IS_PREPARED.load(Ordering::Acquire) {
+        thread::preserving_errno(|| {
+            loader_tables::prepare();
+            descriptor::prepare();
+            limits::note_processors();
+            modules::stay_loaded();
+        });
+        IS_PREPARED.store(true, Ordering::Release);
+    }
+}
 
 /// The code of the calling thread's last failed system call.
 fn errno() -> i32 {

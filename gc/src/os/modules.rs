@@ -3,7 +3,8 @@
 use std::ffi::{CStr, c_int, c_void};
 use std::ops::Range;
 
-use super::loader_tables;
+use super::loader_tables::Layout;
+use super::memory::at;
 
 /// The thread-locals of one module, of which each thread may have a copy.
 #[derive(Clone, Copy)]
@@ -14,18 +15,25 @@ pub struct LocalsBlock {
 }
 
 /// The executable, or one library.
-pub struct Module<'a>(&'a libc::dl_phdr_info);
+pub struct Module<'a> {
+    pub(super) base: usize,
+    pub(super) path: *const libc::c_char,
+    pub(super) headers: &'a [libc::Elf64_Phdr],
+    pub(super) locals_number: usize,
+    /// How far its thread-locals are from each thread's descriptor. 0 if that varies or is not known.
+    pub(super) locals_offset: usize,
+}
 
 impl Module<'_> {
     /// The library's path; empty for the executable.
     pub fn path(&self) -> &[u8] {
         // SAFETY: the loader keeps a C string here for as long as the module is loaded.
-        unsafe { CStr::from_ptr(self.0.dlpi_name) }.to_bytes()
+        unsafe { CStr::from_ptr(self.path) }.to_bytes()
     }
 
     /// The address that the module's symbols are relative to.
     pub fn base(&self) -> usize {
-        self.0.dlpi_addr as usize
+        self.base
     }
 
     /// The module's globals: its writable segments, less the part that is sealed after loading.
@@ -45,21 +53,49 @@ impl Module<'_> {
         })
     }
 
-    /// The module's block of thread-locals, if it has one.
-    pub fn thread_locals(&self) -> Option<LocalsBlock> {
+    /// The module's block of thread-locals, if it has one that is not at a known, fixed place.
+    pub fn dynamic_locals(&self) -> Option<LocalsBlock> {
         let header = self.segments(libc::PT_TLS).next()?;
-        Some(LocalsBlock {
-            number: self.0.dlpi_tls_modid,
-            generation: loader_tables::generation_of(self.0.dlpi_tls_modid),
+        (self.locals_offset == 0).then(|| LocalsBlock {
+            number: self.locals_number,
+            // In a statically linked program, no number is ever reused.
+            generation: Layout::get().map_or(0, |layout| layout.generation_of(self.locals_number)),
             size: header.p_memsz as usize,
         })
     }
 
+    pub(super) fn holds(&self, address: usize) -> bool {
+        self.segments(libc::PT_LOAD)
+            .any(|header| self.span(header).contains(&address))
+    }
+
+    /// Its first segment of code that can be read.
+    pub(super) fn code(&self) -> Range<usize> {
+        let wanted = libc::PF_R | libc::PF_X;
+        let mut code = self
+            .segments(libc::PT_LOAD)
+            .filter(|header| header.p_flags & wanted == wanted);
+        code.next()
+            .map(|header| self.span(header))
+            .unwrap_or_default()
+    }
+
+    /// The address that the loader leaves in an executable for debuggers.
+    pub(super) fn rendezvous(&self) -> Option<usize> {
+        const DT_DEBUG: usize = 21;
+        let section = self.span(self.segments(libc::PT_DYNAMIC).next()?);
+        // SAFETY: the section is an array of tags and values.
+        let entries = section
+            .step_by(size_of::<[usize; 2]>())
+            .map(|entry| unsafe { *at::<[usize; 2]>(entry) });
+        let mut entries = entries.take_while(|&[tag, _]| tag != 0);
+        entries.find_map(|[tag, value]| (tag == DT_DEBUG && value != 0).then_some(value))
+    }
+
     fn segments(&self, kind: u32) -> impl Iterator<Item = &libc::Elf64_Phdr> {
-        // SAFETY: the loader describes a module by this array.
-        let headers =
-            unsafe { std::slice::from_raw_parts(self.0.dlpi_phdr, self.0.dlpi_phnum.into()) };
-        headers.iter().filter(move |header| header.p_type == kind)
+        self.headers
+            .iter()
+            .filter(move |header| header.p_type == kind)
     }
 
     fn span(&self, header: &libc::Elf64_Phdr) -> Range<usize> {
@@ -68,34 +104,62 @@ impl Module<'_> {
     }
 }
 
-/// Proof that the calling thread holds the loader's lock: no module can come or go.
-pub struct Modules(());
+/// The list of modules, for use while the world is stopped.
+pub struct Modules(Option<&'static Layout>);
+
+/// Proof that no module can come or go.
+pub struct Settled<'a>(&'a Modules);
 
 impl Modules {
-    /// Runs `body` under the loader's lock. Taking it before threads are stopped means that none
-    /// of them is stopped while holding it.
-    pub fn frozen<R>(body: impl FnOnce(&Self) -> R) -> R {
-        let (mut body, mut result) = (Some(body), None);
-        iterate(&mut |_| {
-            result = body.take().map(|body| body(&Self(())));
-            false
-        });
-        result.expect("the executable is always listed")
+    /// Runs `body`, which stops the world. If the list can only be read under the loader's lock, it takes
+    /// that first, so that no thread is stopped while holding it.
+    pub fn around_stop<R>(body: impl FnOnce(&Self) -> R) -> R {
+        if let Some(layout) = Layout::get() {
+            return body(&Self(Some(layout)));
+        }
+        let mut body = Some(body);
+        find(|_| body.take().map(|body| body(&Self(None))))
+            .expect("the executable is always listed")
     }
 
-    /// Visits each module. The lock is recursive, so this does not wait.
-    pub fn for_each(&self, mut visit: impl FnMut(&Module<'_>)) {
-        iterate(&mut |module| {
-            visit(module);
-            true
-        });
+    /// The list, unless a thread has been stopped in the middle of unloading a library.
+    ///
+    /// # Safety
+    /// The world is stopped, and stays so while the result is used.
+    pub unsafe fn settled(&self) -> Option<Settled<'_>> {
+        (!self.0.is_some_and(Layout::is_unloading)).then_some(Settled(self))
     }
 }
 
-/// Returns whether to go on to the next module.
-type Visitor<'a> = &'a mut dyn FnMut(&Module<'_>) -> bool;
+impl Settled<'_> {
+    /// Visits each module.
+    pub fn for_each(&self, mut visit: impl FnMut(&Module<'_>)) {
+        match self.0.0 {
+            // SAFETY: that is what this proves.
+            Some(layout) => unsafe { layout.for_each_module(visit) },
+            // The lock is recursive, so this does not wait.
+            None => {
+                find(|module| {
+                    visit(module);
+                    None::<()>
+                });
+            }
+        }
+    }
 
-fn iterate(mut visit: Visitor<'_>) {
+    /// How far from each thread's descriptor the thread-locals with a fixed place reach, if that is known.
+    pub fn static_locals_reach(&self) -> Option<usize> {
+        let mut reach = 0;
+        self.0.0?;
+        self.for_each(|module| reach = reach.max(module.locals_offset));
+        Some(reach)
+    }
+}
+
+/// The first thing that `pick` gives for a module. It runs under the loader's lock.
+pub(super) fn find<R>(mut pick: impl FnMut(&Module<'_>) -> Option<R>) -> Option<R> {
+    /// Returns whether to stop.
+    type Visitor<'a> = &'a mut dyn FnMut(&Module<'_>) -> bool;
     unsafe extern "C" fn call(
         info: *mut libc::dl_phdr_info,
         _: usize,
@@ -103,8 +167,41 @@ fn iterate(mut visit: Visitor<'_>) {
     ) -> c_int {
         // SAFETY: the loader passes a valid description, and the pointer given below.
         let (info, visit) = unsafe { (&*info, &mut *visit.cast::<Visitor<'_>>()) };
-        c_int::from(!visit(&Module(info)))
+        c_int::from(visit(&Module {
+            base: info.dlpi_addr as usize,
+            path: info.dlpi_name,
+            // SAFETY: the loader describes a module by this array.
+            headers: unsafe { std::slice::from_raw_parts(info.dlpi_phdr, info.dlpi_phnum.into()) },
+            locals_number: info.dlpi_tls_modid,
+            locals_offset: 0,
+        }))
     }
+    let mut result = None;
+    let mut visit: Visitor<'_> = &mut |module| {
+        result = pick(module);
+        result.is_some()
+    };
     // SAFETY: `call` casts the pointer back to its type, within this call.
     unsafe { libc::dl_iterate_phdr(Some(call), (&raw mut visit).cast()) };
+    result
+}
+
+/// What `read` says of the module that this code is in. It runs under the loader's lock.
+pub(super) fn own<R>(read: impl Fn(&Module<'_>) -> Option<R>) -> Option<R> {
+    static HERE: u8 = 0;
+    find(|module| module.holds((&raw const HERE).addr()).then(|| read(module)))?
+}
+
+/// If this code is in a library, makes `dlclose` leave that loaded. Its threads, its signal handler and
+/// its hooks for the ends of threads go on needing it, and loading it again then finds the same heap.
+pub(super) fn stay_loaded() {
+    if let Some(path) = own(|module| (!module.path().is_empty()).then_some(module.path)) {
+        // SAFETY: the library is loaded, so its name is a C string and no code runs.
+        unsafe {
+            libc::dlopen(
+                path,
+                libc::RTLD_LAZY | libc::RTLD_NOLOAD | libc::RTLD_NODELETE,
+            )
+        };
+    }
 }

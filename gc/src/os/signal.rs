@@ -3,44 +3,83 @@
 //! It is number 33, which glibc reserves to tell threads of a change of user id. That is why it
 //! serves: `pthread_sigmask` refuses to block it and `sigaction` refuses to take it over, so a
 //! program that blocks "all" signals can still be stopped. Ours are told apart by a tag, and the
-//! rest go on to glibc's handler.
+//! rest go on to the handler that was there before: glibc's, or that of another library's collector.
 
 use std::ffi::{c_int, c_void};
-use std::ops::Range;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use super::frame::{self, Frame};
 use super::tasks::ThreadId;
-use super::{arch, thread};
+use super::{errno, thread};
 
-const SIGNAL: c_int = 33;
-const TAG: u32 = u32::from_be_bytes(*b"besm");
+pub(super) const SIGNAL: c_int = 33;
 const SA_RESTORER: u64 = 0x0400_0000;
+/// The signals that a thread brings on itself. Blocking one makes it fatal.
+pub(super) const FAULTS: u64 = bit(libc::SIGSEGV)
+    | bit(libc::SIGBUS)
+    | bit(libc::SIGILL)
+    | bit(libc::SIGFPE)
+    | bit(libc::SIGTRAP)
+    | bit(libc::SIGSYS);
 
-/// What the handler learns about the thread that it interrupted.
-pub struct Interrupted {
-    /// The number given to [`send`].
-    pub ticket: usize,
-    /// The start of the signal frame. Above it lie all the thread's registers, vector registers
-    /// included, then its red zone, then its stack.
-    pub frame: usize,
-    /// The thread's alternate signal stack, which may be empty.
-    pub alternate_stack: Range<usize>,
+/// Is given the ticket that was passed to [`send`], and the thread's registers.
+pub type Handler = fn(u32, Frame<'_>);
+
+/// Cancelling a thread unwinds through its handlers.
+pub(super) type RawHandler = extern "C-unwind" fn(c_int, *const c_void, *mut c_void);
+
+static HANDLER: OnceLock<Handler> = OnceLock::new();
+const NOT_INSTALLED: usize = usize::MAX;
+static DISPLACED: AtomicUsize = AtomicUsize::new(NOT_INSTALLED);
+
+/// The set that holds only `signal`.
+pub(super) const fn bit(signal: c_int) -> u64 {
+    1 << (signal - 1)
 }
 
-type RawHandler = extern "C" fn(c_int, *const Info, *const c_void);
+/// The signals in `set`.
+pub(super) fn members(set: u64) -> impl Iterator<Item = c_int> {
+    (1..=64).filter(move |&signal| set & bit(signal) != 0)
+}
 
-static HANDLER: OnceLock<fn(Interrupted)> = OnceLock::new();
-static DISPLACED: AtomicUsize = AtomicUsize::new(libc::SIG_DFL);
-
-/// The kernel's `struct sigaction`.
+/// The kernel's `struct sigaction`. glibc's functions would refuse its own signals.
 #[repr(C)]
-#[derive(Default)]
-struct Action {
-    handler: usize,
+#[derive(Clone, Copy, Default)]
+pub(super) struct Action {
+    pub handler: usize,
     flags: u64,
     restorer: usize,
     mask: u64,
+}
+
+impl Action {
+    pub fn of(signal: c_int) -> Self {
+        Self::exchange(signal, None)
+    }
+
+    /// Returns the action that it replaces.
+    pub fn install(self, signal: c_int) -> Self {
+        Self::exchange(signal, Some(&self))
+    }
+
+    fn exchange(signal: c_int, new: Option<&Self>) -> Self {
+        let (new, mut old) = (
+            new.map_or(std::ptr::null(), std::ptr::from_ref),
+            Self::default(),
+        );
+        // SAFETY: `Action` has the kernel's layout, with a mask of 8 bytes.
+        unsafe { libc::syscall(libc::SYS_rt_sigaction, signal, new, &raw mut old, 8usize) };
+        old
+    }
+
+    pub fn has_handler(self) -> bool {
+        ![libc::SIG_DFL, libc::SIG_IGN].contains(&self.handler)
+    }
+
+    pub fn with_handler(self, handler: usize) -> Self {
+        Self { handler, ..self }
+    }
 }
 
 /// The kernel's `siginfo_t`, for a queued signal.
@@ -52,61 +91,48 @@ struct Info {
     code: c_int,
     padding: c_int,
     sender: libc::pid_t,
-    tag: u32,
-    ticket: usize,
+    ticket: u32,
+    tag: usize,
     rest: [usize; 12],
 }
 const _: () = assert!(size_of::<Info>() == size_of::<libc::siginfo_t>());
 
+/// It differs between two libraries that each have a collector.
+fn tag() -> usize {
+    (&raw const DISPLACED).addr()
+}
+
 /// Makes sure that `handler` receives the signal. glibc installs its own handler when the second
 /// thread starts, so call this before each round of signals.
-pub fn install(handler: fn(Interrupted)) {
+pub fn install(handler: Handler) {
     HANDLER.get_or_init(|| handler);
     let ours = Action {
         handler: receive as RawHandler as usize,
         flags: (libc::SA_SIGINFO | libc::SA_RESTART) as u64 | SA_RESTORER,
-        restorer: arch::sigaction_restorer as extern "C" fn() as usize,
+        restorer: frame::restorer(),
         // A stopped thread must not run the program's own handlers.
         mask: u64::MAX,
     };
-    let mut current = Action::default();
-    // SAFETY: `Action` has the kernel's layout, with a mask of 8 bytes.
-    unsafe {
-        libc::syscall(
-            libc::SYS_rt_sigaction,
-            SIGNAL,
-            0usize,
-            &raw mut current,
-            8usize,
-        )
-    };
-    if current.handler != ours.handler {
-        DISPLACED.store(current.handler, Ordering::Release);
-        // SAFETY: as above; `receive` is safe to run at any point.
-        unsafe {
-            libc::syscall(
-                libc::SYS_rt_sigaction,
-                SIGNAL,
-                &raw const ours,
-                0usize,
-                8usize,
-            )
-        };
+    // Any other handler came later and passes ours on. Displacing it in turn would make a circle.
+    let current = Action::of(SIGNAL).handler;
+    if [NOT_INSTALLED, current].contains(&DISPLACED.load(Ordering::Acquire)) {
+        DISPLACED.store(current, Ordering::Release);
+        DISPLACED.store(ours.install(SIGNAL).handler, Ordering::Release);
     }
 }
 
-/// Interrupts `thread`. If that fails, it shows as a thread that has gone or does not answer.
-pub fn send(thread: ThreadId, ticket: usize) {
+/// Interrupts `thread`. The error is an `errno`.
+pub fn send(thread: ThreadId, ticket: u32) -> Result<(), i32> {
     let info = Info {
         signal: SIGNAL,
         code: libc::SI_QUEUE,
-        tag: TAG,
         ticket,
+        tag: tag(),
         ..Info::default()
     };
     let process = std::process::id();
     // SAFETY: `Info` has the kernel's layout.
-    unsafe {
+    match unsafe {
         libc::syscall(
             libc::SYS_rt_tgsigqueueinfo,
             process,
@@ -114,21 +140,20 @@ pub fn send(thread: ThreadId, ticket: usize) {
             SIGNAL,
             &raw const info,
         )
-    };
+    } {
+        0 => Ok(()),
+        _ => Err(errno()),
+    }
 }
 
-extern "C" fn receive(signal: c_int, raw_info: *const Info, frame: *const c_void) {
-    // SAFETY: the kernel passes the signal's description and the interrupted context.
-    let (info, stack) = unsafe { (&*raw_info, (*frame.cast::<libc::ucontext_t>()).uc_stack) };
-    if info.code == libc::SI_QUEUE && info.tag == TAG {
-        let alternate_stack = stack.ss_sp.addr()..stack.ss_sp.addr() + stack.ss_size;
-        let interrupted = Interrupted {
-            ticket: info.ticket,
-            frame: frame.addr(),
-            alternate_stack,
-        };
-        if let Some(handler) = HANDLER.get() {
-            thread::preserving_errno(|| handler(interrupted));
+extern "C-unwind" fn receive(signal: c_int, raw_info: *const c_void, context: *mut c_void) {
+    // SAFETY: the kernel passes the signal's description.
+    let info = unsafe { &*raw_info.cast::<Info>() };
+    if info.code == libc::SI_QUEUE && info.tag == tag() {
+        // SAFETY: and the interrupted context, which is the handler's to change.
+        let frame = Frame(unsafe { &mut *context.cast() });
+        if let Some(&handler) = HANDLER.get() {
+            thread::preserving_errno(|| handler(info.ticket, frame));
         }
         return;
     }
@@ -136,6 +161,46 @@ extern "C" fn receive(signal: c_int, raw_info: *const Info, frame: *const c_void
     if displaced != libc::SIG_DFL && displaced != libc::SIG_IGN {
         // SAFETY: it was installed as this signal's handler.
         let displaced = unsafe { std::mem::transmute::<usize, RawHandler>(displaced) };
-        displaced(signal, raw_info, frame);
+        displaced(signal, raw_info, context);
     }
+}
+
+/// Whether a signal outside `mask` is waiting for the caller, whose handler does not restart calls.
+pub(super) fn is_interruption_pending(mask: u64) -> bool {
+    let mut pending = 0u64;
+    // SAFETY: the kernel's set is 8 bytes.
+    unsafe { libc::syscall(libc::SYS_rt_sigpending, &raw mut pending, 8usize) };
+    let mut actions = members(pending & !mask).map(Action::of);
+    actions.any(|action| action.has_handler() && action.flags & libc::SA_RESTART as u64 == 0)
+}
+
+/// While this exists, the calling thread runs no handler, and no other library's collector can stop it.
+pub struct Blocked(u64);
+
+impl Blocked {
+    /// Blocks all signals but faults.
+    pub fn all() -> Self {
+        Self(change_mask(libc::SIG_BLOCK, !FAULTS))
+    }
+}
+
+impl Drop for Blocked {
+    fn drop(&mut self) {
+        change_mask(libc::SIG_SETMASK, self.0);
+    }
+}
+
+fn change_mask(how: c_int, set: u64) -> u64 {
+    let mut before = 0u64;
+    // SAFETY: the kernel's sets are 8 bytes.
+    unsafe {
+        libc::syscall(
+            libc::SYS_rt_sigprocmask,
+            how,
+            &raw const set,
+            &raw mut before,
+            8usize,
+        )
+    };
+    before
 }

@@ -2,13 +2,15 @@
 
 use std::ffi::CStr;
 use std::fmt;
+use std::time::Duration;
 
 use super::errno;
-use super::fd::{self, KeptFd};
+use super::fd::{self, KeptFd, LazyFd};
+use super::frame::{Call, Sighting};
 use super::text::{Lossy, Text};
 
 /// The kernel's number for a thread.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct ThreadId(pub u32);
 
 impl ThreadId {
@@ -25,40 +27,124 @@ impl ThreadId {
         result != 0 && errno() == libc::ESRCH
     }
 
-    /// Whether the thread is listed but runs none of the program: a main thread that has exited,
-    /// or one of the kernel's `io_uring` workers.
-    pub fn is_inert(self) -> bool {
-        const PF_IO_WORKER: u32 = 0x10;
-        let mut buffer = [0; 256];
-        let status = self.read("stat", &mut buffer);
-        // The name comes first, in parentheses, and may hold anything.
-        let after_name = status
-            .rsplit(|&byte| byte == b')')
-            .next()
-            .unwrap_or_default();
-        let mut fields = str::from_utf8(after_name)
-            .unwrap_or_default()
-            .split_ascii_whitespace();
-        let (state, flags) = (
-            fields.next(),
-            fields.nth(5).and_then(|text| text.parse::<u32>().ok()),
-        );
-        state == Some("Z") || flags.is_some_and(|flags| flags & PF_IO_WORKER != 0)
-    }
-
-    fn read<'a>(self, file: &str, buffer: &'a mut [u8]) -> &'a [u8] {
-        let path = Text::<64>::new(format_args!("/proc/self/task/{}/{file}", self.0));
-        KeptFd::open(path.as_c_str()).map_or(&[], |file| file.read(buffer))
+    /// How long it has had a processor.
+    pub fn time_used(self) -> Duration {
+        const OF_THREAD: i32 = 6;
+        let mut time = libc::timespec {
+            tv_sec: 0,
+            tv_nsec: 0,
+        };
+        // SAFETY: the kernel fills in the structure. The clock's number is what `pthread_getcpuclockid` gives.
+        unsafe { libc::clock_gettime(!self.0.cast_signed() << 3 | OF_THREAD, &mut time) };
+        Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
     }
 }
 
 impl fmt::Display for ThreadId {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.read("comm", &mut [0; 32]).trim_ascii_end() {
+        let mut buffer = [0; 32];
+        let name = (!is_proc_foreign()).then(|| Task(self.0).read("comm", &mut buffer));
+        match name.unwrap_or_default().trim_ascii_end() {
             [] => write!(formatter, "thread {}", self.0),
             name => write!(formatter, "thread {} \"{}\"", self.0, Lossy(name)),
         }
     }
+}
+
+/// A thread's number in `/proc`. It differs from its [`ThreadId`] if that was mounted in an outer PID namespace.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Task(u32);
+
+/// What a thread is doing.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Activity {
+    /// It runs none of the program: a main thread that has exited, or a worker that the kernel has
+    /// started for `io_uring` or vhost. It takes no signals.
+    Inert,
+    /// It has a processor, or is waiting for one.
+    Runnable,
+    /// It waits in the kernel, and no ordinary signal wakes it.
+    Uninterruptible,
+    /// It sleeps, or a debugger has stopped it.
+    Asleep,
+}
+
+impl Task {
+    /// What it is doing, unless it has ended or no descriptor is to be had.
+    pub fn activity(self) -> Option<Activity> {
+        const PF_IO_WORKER: u64 = 0x10;
+        const PF_USER_WORKER: u64 = 0x4000;
+        /// Of the first 31 signals, all but the two that cannot be blocked.
+        const ALL_BLOCKED: u64 = 0x7ffb_feff;
+        let mut buffer = [0; 1024];
+        // The name comes first, in parentheses, and may hold anything.
+        let after_name = self
+            .read("stat", &mut buffer)
+            .rsplit(|&byte| byte == b')')
+            .next()?;
+        let mut fields = str::from_utf8(after_name).ok()?.split_ascii_whitespace();
+        let state = fields.next()?;
+        let mut number = |skipped| fields.nth(skipped)?.parse::<u64>().ok();
+        let (flags, blocked) = (number(5)?, number(22)?);
+        // Older kernels gave these bits other meanings, so the mask has to agree.
+        let is_worker = flags & (PF_IO_WORKER | PF_USER_WORKER) != 0 && blocked == ALL_BLOCKED;
+        Some(match state {
+            _ if is_worker => Activity::Inert,
+            "Z" => Activity::Inert,
+            "R" => Activity::Runnable,
+            "D" => Activity::Uninterruptible,
+            _ => Activity::Asleep,
+        })
+    }
+
+    /// The system call that it is asleep in. A process that has changed its user id is not told.
+    pub fn sighting(self) -> Option<Sighting> {
+        let mut buffer = [0; 256];
+        let mut fields = str::from_utf8(self.read("syscall", &mut buffer))
+            .ok()?
+            .split_ascii_whitespace();
+        let number = fields.next()?.parse().ok()?;
+        let mut word = || usize::from_str_radix(fields.next()?.strip_prefix("0x")?, 16).ok();
+        let arguments = [word()?, word()?, word()?, word()?, word()?, word()?];
+        Some(Sighting {
+            call: Call { number, arguments },
+            stack: word()?,
+            next: word()?,
+        })
+    }
+
+    fn read<'a>(self, file: &str, buffer: &'a mut [u8]) -> &'a [u8] {
+        let path = Text::<64>::new(format_args!("/proc/self/task/{}/{file}", self.0));
+        fd::read_start(path.as_c_str(), buffer)
+    }
+}
+
+/// From a thread's `status` file: its number in each namespace from that of `/proc` inwards, as a count
+/// and the last. The error is an `errno`.
+fn numbers_in(status: &CStr) -> Result<(usize, u32), i32> {
+    const FIELD: &[u8] = b"\nNSpid:";
+    let file = KeptFd::open(status)?;
+    let (mut buffer, mut matched, mut count, mut last) = ([0; 1024], 0, 0, 0);
+    // A user may be in any number of groups, whose line comes first.
+    loop {
+        let bytes = file.read(&mut buffer);
+        if bytes.is_empty() {
+            return Err(libc::ESRCH);
+        }
+        for &byte in bytes {
+            match (FIELD.get(matched), byte) {
+                (Some(&expected), _) if byte == expected => matched += 1,
+                (Some(_), _) => matched = usize::from(byte == b'\n'),
+                (None, b'0'..=b'9') => last = last * 10 + u32::from(byte - b'0'),
+                (None, b'\n') => return Ok((count, last)),
+                (None, _) => (count, last) = (count + 1, 0),
+            }
+        }
+    }
+}
+
+fn is_proc_foreign() -> bool {
+    numbers_in(c"/proc/thread-self/status").is_ok_and(|(count, _)| count > 1)
 }
 
 /// Whether the process has never had a second thread.
@@ -72,38 +158,44 @@ pub fn is_single_threaded() -> bool {
 
 /// The directory of threads. It stays open, so that a program that has run out of descriptors
 /// can still collect, and so close the files that it has dropped.
-#[derive(Default)]
-pub struct ThreadList(Option<KeptFd>);
+pub struct ThreadList {
+    directory: LazyFd,
+    is_foreign: Option<bool>,
+}
+
+impl Default for ThreadList {
+    fn default() -> Self {
+        Self {
+            directory: LazyFd::new(c"/proc/self/task"),
+            is_foreign: None,
+        }
+    }
+}
 
 impl ThreadList {
-    /// Opens the directory if it is not open. The error is an `errno`.
-    pub fn open(&mut self) -> Result<i32, i32> {
-        if let Some(number) = self.0.as_ref().and_then(KeptFd::get) {
-            return Ok(number);
-        }
-        self.0 = None;
-        self.0
-            .insert(KeptFd::open(c"/proc/self/task")?)
-            .get()
-            .ok_or(libc::EBADF)
+    /// How many threads there are. The error is an `errno`.
+    pub fn count(&mut self) -> Result<usize, i32> {
+        // The directory has two links of its own, and one for each thread.
+        Ok((self.directory.status()?.st_nlink as usize).saturating_sub(2))
     }
 
-    /// Visits the threads other than the caller, and returns whether the list had the caller and as
-    /// many threads as there were at the start: when one ends meanwhile, the kernel loses its place
-    /// and skips others. The error is an `errno`.
-    pub fn for_each_other(&mut self, mut visit: impl FnMut(ThreadId)) -> Result<bool, i32> {
+    /// The thread that is listed as `task`. The error is an `errno`.
+    pub fn id_of(&mut self, task: Task) -> Result<ThreadId, i32> {
+        if !*self.is_foreign.get_or_insert_with(is_proc_foreign) {
+            return Ok(ThreadId(task.0));
+        }
+        let path = Text::<64>::new(format_args!("/proc/self/task/{}/status", task.0));
+        numbers_in(path.as_c_str()).map(|(_, id)| ThreadId(id))
+    }
+
+    /// Visits the threads. When one ends meanwhile, the kernel loses its place and skips others, so
+    /// only the [count](Self::count) can show that none is missing. The error is an `errno`.
+    pub fn for_each(&mut self, mut visit: impl FnMut(Task)) -> Result<(), i32> {
         // Offsets in the kernel's `linux_dirent64`.
         const LENGTH: usize = 16;
         const NAME: usize = 19;
-        let directory = self.open()?;
-        // The directory has two links of its own, and one for each thread.
-        let mut unlisted = fd::status_of(directory)
-            .ok_or_else(errno)?
-            .st_nlink
-            .cast_signed()
-            - 2;
-        let (caller, mut saw_caller) = (ThreadId::current(), false);
-        let mut buffer = [0u8; 1024];
+        let directory = self.directory.open()?;
+        let mut buffer = [0u8; 2048];
         // SAFETY: the descriptor is ours.
         unsafe { libc::lseek(directory, 0, libc::SEEK_SET) };
         loop {
@@ -118,56 +210,16 @@ impl ThreadList {
             };
             let mut entries = &buffer[..usize::try_from(read).map_err(|_| errno())?];
             if entries.is_empty() {
-                // Another PID namespace's list never has the caller.
-                return Ok(unlisted <= 0 && saw_caller);
+                return Ok(());
             }
             while !entries.is_empty() {
                 let name = CStr::from_bytes_until_nul(&entries[NAME..]).unwrap_or_default();
-                if let Ok(thread) = name.to_str().unwrap_or_default().parse().map(ThreadId) {
-                    unlisted -= 1;
-                    if thread == caller {
-                        saw_caller = true;
-                    } else {
-                        visit(thread);
-                    }
+                if let Ok(number) = name.to_str().unwrap_or_default().parse() {
+                    visit(Task(number));
                 }
                 entries =
                     &entries[u16::from_ne_bytes([entries[LENGTH], entries[LENGTH + 1]]).into()..];
             }
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use std::sync::mpsc;
-    use std::thread;
-
-    use super::*;
-
-    #[test]
-    fn a_list_that_skips_threads_is_not_called_whole() {
-        let start = |_| {
-            let ((report, id), (keep, wait)) = (mpsc::channel(), mpsc::channel::<()>());
-            thread::spawn(move || {
-                report.send(ThreadId::current()).unwrap();
-                wait.recv().unwrap_err();
-            });
-            (id.recv().unwrap(), keep)
-        };
-        let mut ending: Vec<_> = (0..100).map(start).collect();
-        let staying: Vec<_> = (0..100).map(start).collect();
-        let mut seen = Vec::new();
-        let is_whole = ThreadList::default().for_each_other(|thread| {
-            seen.push(thread);
-            // They end between two reads of the directory.
-            for (id, keep) in ending.drain(..) {
-                drop(keep);
-                while !id.is_gone() {
-                    thread::yield_now();
-                }
-            }
-        });
-        assert!(!is_whole.unwrap() || staying.iter().all(|(id, _)| seen.contains(id)));
     }
 }

@@ -56,11 +56,12 @@ impl PageMap {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::os::memory::{Reservation, at};
+    use crate::os::memory::at;
+    use crate::os::reservation::map_for_good;
 
     #[test]
     fn only_touched_pages_are_visited_unless_the_kernel_will_not_tell() {
-        let start = Reservation::new(1000 * PAGE).unwrap().whole().start;
+        let start = map_for_good(1000 * PAGE).unwrap();
         let page = |index| start + index * PAGE;
         for index in [0, 255, 256, 700, 999] {
             // SAFETY: the page is ours.

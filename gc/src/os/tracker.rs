@@ -22,6 +22,11 @@ const PAGEMAP_SCAN: u64 = 0xc060_6610;
 const PM_SCAN_WP_MATCHING: u64 = 1;
 const PM_SCAN_CHECK_WPASYNC: u64 = 2;
 const PAGE_IS_WRITTEN: u64 = 2;
+const USERFAULTFD_IOC_NEW: u64 = 0xaa00;
+
+/// `/proc/self` shows no memory once the main thread has ended.
+const PAGEMAP: &std::ffi::CStr = c"/proc/thread-self/pagemap";
+const OPENING_PAGEMAP: &str = "opening /proc/thread-self/pagemap";
 
 /// The kernel holds a lock on the address space during each call, which makes the program's
 /// `mmap` calls wait; so no call covers more than this.
@@ -44,6 +49,12 @@ impl Fallback {
 impl fmt::Display for Fallback {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let cause = match self.errno {
+            libc::EACCES if self.step == OPENING_PAGEMAP => {
+                "the process is not dumpable, as after a change of user id; prctl(PR_SET_DUMPABLE, 1) allows it"
+            }
+            libc::ENOENT if self.step == OPENING_PAGEMAP => {
+                "/proc is not mounted, or is another PID namespace's"
+            }
             libc::EPERM | libc::EACCES => "it is not permitted here, perhaps by a seccomp filter",
             libc::ENOSYS => "the kernel, a seccomp filter or Valgrind does not offer it",
             libc::EINVAL | libc::ENOTTY => "it needs Linux 6.7 or later",
@@ -87,10 +98,7 @@ impl Tracker {
     /// Prepares to track `range`, without protecting it yet.
     pub fn open(range: Range<usize>) -> Result<Self, Fallback> {
         let failed = |step| move |errno| Fallback { step, errno };
-        let flags = libc::O_CLOEXEC | UFFD_USER_MODE_ONLY;
-        // SAFETY: takes only flags.
-        let faults = unsafe { libc::syscall(libc::SYS_userfaultfd, flags) };
-        let faults = KeptFd::adopt(faults).map_err(failed("userfaultfd"))?;
+        let faults = open_faults().map_err(failed("userfaultfd"))?;
         let mut api = [
             UFFD_API,
             UFFD_FEATURE_WP_ASYNC | UFFD_FEATURE_WP_UNPOPULATED,
@@ -117,8 +125,7 @@ impl Tracker {
                 "registering the heap with userfaultfd",
             )?;
         }
-        let pagemap =
-            KeptFd::open(c"/proc/self/pagemap").map_err(failed("opening /proc/self/pagemap"))?;
+        let pagemap = KeptFd::open(PAGEMAP).map_err(failed(OPENING_PAGEMAP))?;
         let tracker = Self {
             faults,
             pagemap,
@@ -185,6 +192,20 @@ impl Tracker {
             };
         }
     }
+}
+
+/// The error is the system call's `errno`.
+fn open_faults() -> Result<KeptFd, i32> {
+    let flags = libc::O_CLOEXEC | UFFD_USER_MODE_ONLY;
+    // SAFETY: takes only flags.
+    KeptFd::adopt(unsafe { libc::syscall(libc::SYS_userfaultfd, flags) }).or_else(|refusal| {
+        // A container that is given the device may use it although its profile refuses the call.
+        let device = KeptFd::open(c"/dev/userfaultfd").map_err(|_| refusal)?;
+        // SAFETY: as above.
+        let faults =
+            unsafe { libc::ioctl(device.get().ok_or(refusal)?, USERFAULTFD_IOC_NEW, flags) };
+        KeptFd::adopt(faults.into()).map_err(|_| refusal)
+    })
 }
 
 /// # Safety

@@ -26,12 +26,8 @@ pub fn cases() -> Vec<Case> {
         case!(tiny_target_marks_concurrently).concurrent(),
         case!(target_off_always_stops_the_world).env("BESOM_PAUSE_TARGET", "off"),
         case!(collection_that_fits_the_target_stops_the_world).env("BESOM_PAUSE_TARGET", "100s"),
-        refused("eperm", || {
-            os::refuse_system_call(libc::SYS_userfaultfd, libc::EPERM)
-        }),
-        refused("enosys", || {
-            os::refuse_system_call(libc::SYS_userfaultfd, libc::ENOSYS)
-        }),
+        refused("eperm", || os::refuse_write_tracking(libc::EPERM)),
+        refused("enosys", || os::refuse_write_tracking(libc::ENOSYS)),
         case!(falls_back_when_tracking_fails_later).concurrent(),
         case!(forked_child_does_not_trust_its_parents_tracking)
             .concurrent()

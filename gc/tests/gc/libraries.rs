@@ -1,14 +1,15 @@
 //! Libraries that are loaded and unloaded while the program runs.
 
-use std::ffi::{CStr, CString, c_void};
-use std::process::{self, Command};
+use std::ffi::{CStr, c_void};
 use std::sync::Barrier;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::{fs, mem, slice, thread};
+use std::{mem, slice, thread};
 
 use crate::harness::Case;
 use crate::roots::{check_slots, check_slots_of_another_thread};
-use crate::support::{MANY, across_collections, collect, os, while_collecting, while_repeating};
+use crate::support::{
+    MANY, across_collections, collect, library, os, while_collecting, while_repeating,
+};
 
 pub fn cases() -> Vec<Case> {
     vec![
@@ -16,12 +17,14 @@ pub fn cases() -> Vec<Case> {
         case!(thread_locals_are_roots),
         case!(thread_locals_of_another_thread_are_roots),
         case!(table_that_is_out_of_date_is_not_read),
+        case!(forked_child_collects_while_the_loader_is_locked),
+        case!(callback_of_the_loader_may_allocate_and_collect),
         case!(loading_and_unloading_race_with_collections),
     ]
 }
 
 /// `library.c`, compiled.
-struct Library(String);
+struct Library(library::Library);
 
 impl Library {
     fn build() -> Self {
@@ -29,37 +32,16 @@ impl Library {
     }
 
     fn with_room_for(slots: usize) -> Self {
-        let path = format!(
-            "{}/library-{}-{slots}.so",
-            env!("CARGO_TARGET_TMPDIR"),
-            process::id()
-        );
-        let source = concat!(env!("CARGO_MANIFEST_DIR"), "/gc/library.c");
-        let arguments = [
-            "-shared",
-            "-fPIC",
-            &format!("-DSLOTS={slots}"),
-            source,
-            "-o",
-            &path,
-        ];
-        assert!(
-            Command::new("cc")
-                .args(arguments)
-                .status()
-                .unwrap()
-                .success()
-        );
-        Self(path)
+        Self(library::Library::from_c(
+            "library.c",
+            &[&format!("-DSLOTS={slots}")],
+        ))
     }
 
     /// Loads the library, lends `body` the slots that `function` returns, and unloads it.
     fn with_slots(&self, function: &CStr, body: impl FnOnce(&[AtomicUsize])) {
         type Function = extern "C" fn() -> *const AtomicUsize;
-        let path = CString::new(self.0.as_str()).unwrap();
-        // SAFETY: the library runs no code when it is loaded.
-        let library = unsafe { libc::dlopen(path.as_ptr(), libc::RTLD_NOW) };
-        assert!(!library.is_null());
+        let library = self.0.open();
         // SAFETY: both of its functions have that signature, and return `MANY` slots.
         body(unsafe {
             let function = libc::dlsym(library, function.as_ptr());
@@ -67,12 +49,6 @@ impl Library {
         });
         // SAFETY: the slots are no longer borrowed.
         os::succeed(unsafe { libc::dlclose(library) });
-    }
-}
-
-impl Drop for Library {
-    fn drop(&mut self) {
-        fs::remove_file(&self.0).unwrap();
     }
 }
 
@@ -114,4 +90,34 @@ fn table_that_is_out_of_date_is_not_read() {
         large.with_slots(c"local_slots", check_slots);
         meeting.wait();
     });
+}
+
+/// Runs `body` in a callback of `dl_iterate_phdr`, which holds the loader's lock.
+fn holding_the_loaders_lock(mut body: &dyn Fn()) {
+    unsafe extern "C" fn call(_: *mut libc::dl_phdr_info, _: usize, body: *mut c_void) -> i32 {
+        // SAFETY: it is the argument below.
+        unsafe { (*body.cast::<&dyn Fn()>())() };
+        1
+    }
+    // SAFETY: `call` casts the pointer back to its type.
+    unsafe { libc::dl_iterate_phdr(Some(call), (&raw mut body).cast()) };
+}
+
+fn forked_child_collects_while_the_loader_is_locked() {
+    static GLOBALS: [AtomicUsize; MANY] = [const { AtomicUsize::new(0) }; _];
+    let meeting = Barrier::new(2);
+    thread::scope(|scope| {
+        scope.spawn(|| holding_the_loaders_lock(&|| (0..2).for_each(|_| _ = meeting.wait())));
+        meeting.wait();
+        os::in_fork(|| check_slots(&GLOBALS));
+        meeting.wait();
+    });
+}
+
+fn callback_of_the_loader_may_allocate_and_collect() {
+    let allocate = || {
+        (0..10_000).for_each(|_| _ = std::hint::black_box(besom::Gc::new([0usize; 64])));
+        collect();
+    };
+    while_collecting(|| across_collections(10, || holding_the_loaders_lock(&allocate)));
 }

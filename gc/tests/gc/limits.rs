@@ -27,6 +27,7 @@ pub fn cases() -> Vec<Case> {
     let confined = [
         case!(fills_the_address_space_and_recovers),
         case!(owned_blocks_fill_the_address_space_and_recover),
+        case!(heap_leaves_the_address_space_that_it_does_not_need),
         case!(collection_needs_no_more_address_space),
     ];
     let limit_address_space = || os::set_limit(libc::RLIMIT_AS, 256 * MIB);
@@ -83,7 +84,7 @@ struct Hoard {
 
 impl Hoard {
     fn new() -> Self {
-        let slots = os::map_words(64 * KIB);
+        let slots = os::map_words(128 * KIB);
         // SAFETY: the memory is never unmapped.
         let range = unsafe { besom::add_roots(slots.as_ptr().cast(), size_of_val(slots)) };
         Self {
@@ -148,7 +149,7 @@ fn gaps_too_small_to_reuse_go_back_at_the_limit() {
 }
 
 fn fills_the_address_space_and_recovers() {
-    check_filling(72 * MIB..=256 * MIB);
+    check_filling(128 * MIB..=256 * MIB);
 }
 
 fn try_new_fails_and_drops_its_value() {
@@ -190,6 +191,14 @@ fn owned_blocks_fill_the_address_space_and_recover() {
         assert!(!gc_alloc(2 * MIB).is_null());
         collect();
     }
+}
+
+fn heap_leaves_the_address_space_that_it_does_not_need() {
+    let _taken = os::map_words(100 * MIB / 8);
+    let mut hoard = Hoard::new();
+    assert!(hoard.fill(MIB) >= 72 * MIB);
+    // Some is still there for owned blocks.
+    black_box(vec![1u8; 4 * MIB]);
 }
 
 fn collection_needs_no_more_address_space() {

@@ -16,8 +16,10 @@ mod destructors;
 mod due;
 mod footprint;
 mod freed;
+mod handlers;
 mod heap_map;
 mod holders;
+mod laggards;
 mod layers;
 mod layouts;
 mod libraries;
@@ -25,6 +27,7 @@ mod limits;
 mod lookup;
 mod model;
 mod pieces;
+mod plugins;
 mod process;
 mod protected;
 mod quarantine;
@@ -35,7 +38,9 @@ mod shapes;
 mod signals;
 mod statistics;
 mod support;
+mod surroundings;
 mod threads;
+mod waits;
 mod weak;
 mod why_alive;
 
@@ -66,6 +71,7 @@ fn main() -> std::process::ExitCode {
             in_both_modes(libraries::cases()),
             in_both_modes(lookup::cases()),
             in_both_modes(pieces::cases()),
+            in_both_modes(plugins::cases()),
             in_both_modes(process::cases()),
             in_both_modes(protected::cases()),
             in_both_modes(quarantine::cases()),
@@ -73,7 +79,11 @@ fn main() -> std::process::ExitCode {
             in_both_modes(roots::cases()),
             settings::cases(),
             statistics::cases(),
+            surroundings::cases(),
             in_both_modes(threads::cases()),
+            in_both_modes(waits::cases()),
+            in_both_modes(handlers::cases()),
+            in_both_modes(laggards::cases()),
             in_both_modes(weak::cases()),
         ]
         .concat()

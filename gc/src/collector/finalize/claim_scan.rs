@@ -10,13 +10,14 @@ use crate::heap::{Block, Cell, Heap, Kind, Tables};
 use crate::local::{Caches, Header};
 use crate::os::arch::prefetch;
 use crate::os::memory::PAGE;
+use crate::os::reservation::Part;
 
 /// Makes the claims of all the unreached objects with destructors, and returns how many bytes that read.
 pub fn run(
     heap: &Heap,
     caches: &Caches,
     claims: &Claims,
-    pending: &mut [[usize; 2]],
+    (pending, part): &mut (&mut [[usize; 2]], Part),
     summed: bool,
 ) -> usize {
     let mut scan = ClaimScan {
@@ -25,6 +26,7 @@ pub fn run(
         claims,
         tables: heap.tables,
         pending,
+        part,
         len: 0,
         summed,
         bytes: 0,
@@ -41,6 +43,7 @@ struct ClaimScan<'a> {
     tables: &'a Tables,
     /// A stack of the claimed cells that have yet to be read.
     pending: &'a mut [[usize; 2]],
+    part: &'a Part,
     len: usize,
     summed: bool,
     bytes: usize,
@@ -72,6 +75,7 @@ impl ClaimScan<'_> {
         let pushed = self
             .pending
             .get_mut(self.len)
+            .filter(|_| self.part.open_to((self.len + 1) * size_of::<[usize; 2]>()))
             .map(|top| *top = [range.start, range.end]);
         self.len += usize::from(pushed.is_some());
         pushed.is_some()

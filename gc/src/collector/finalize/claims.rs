@@ -22,6 +22,7 @@ use crate::heap::read::for_each_word;
 use crate::heap::{Block, Cell, Heap, Kind, Tables};
 use crate::local::Caches;
 use crate::os::memory::{PAGE, Reservation, overlap};
+use crate::os::reservation::Part;
 use crate::sync::Queue;
 
 /// The state of the claims, besides the *claimed* bits.
@@ -34,7 +35,7 @@ pub struct Claims {
     /// The pages on which a claimed cell may have an outgoing pointer.
     outgoing: Bitmap,
     /// Room for the claimed cells that have yet to be read.
-    pending: Queue<&'static mut [[usize; 2]]>,
+    pending: Queue<(&'static mut [[usize; 2]], Part)>,
 }
 
 impl Claims {
@@ -43,9 +44,9 @@ impl Claims {
         Self {
             are_complete: AtomicBool::new(false),
             are_summed: AtomicBool::new(false),
-            sums: reservation.table(heap_bytes / PAGE),
+            sums: reservation.growing_table(heap_bytes / PAGE),
             outgoing: Bitmap::new(reservation, heap_bytes / PAGE),
-            pending: Queue::new(reservation.table(heap_bytes / 1024)),
+            pending: Queue::new(reservation.closed_table(heap_bytes / 1024)),
         }
     }
 

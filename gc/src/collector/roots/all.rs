@@ -5,10 +5,11 @@ use std::ops::Range;
 use super::{RootRanges, Stacks, UnknownStack};
 use crate::collector::stop::{Stopped, Thread};
 use crate::local::Caches;
+use crate::os::arch;
 use crate::os::memory::overlap;
-use crate::os::modules::{Module, Modules};
+use crate::os::modules::Module;
 use crate::os::tasks::ThreadId;
-use crate::os::thread::{self, Descriptor};
+use crate::os::thread;
 use crate::sync::Lock;
 
 /// Whose a range of roots is.
@@ -48,7 +49,6 @@ pub struct Sources {
 /// The roots of a stopped world.
 pub struct Roots<'a> {
     sources: &'a Sources,
-    modules: &'a Modules,
     stopped: &'a Stopped<'a>,
     /// The calling thread, if it is one of the program's.
     caller: Option<Thread>,
@@ -58,18 +58,9 @@ pub struct Roots<'a> {
 impl<'a> Roots<'a> {
     /// Finds them. `own_frame` is where the calling thread's begin, if it has any. Call it before the
     /// collector maps or unmaps anything in this stop.
-    pub fn find(
-        sources: &'a Sources,
-        modules: &'a Modules,
-        stopped: &'a Stopped<'a>,
-        own_frame: Option<usize>,
-    ) -> Self {
-        let caller = own_frame.map(|frame| Thread {
-            id: ThreadId::current(),
-            descriptor: Descriptor::current(),
-            frame,
-            alternate_stack: thread::alternate_stack(),
-        });
+    pub fn find(sources: &'a Sources, stopped: &'a Stopped<'a>, own_frame: Option<usize>) -> Self {
+        let caller = own_frame
+            .map(|frame| Thread::current(ThreadId::current(), frame, thread::alternate_stack()));
         let stacks = sources.stacks.lock().find(
             sources.added.lock().stacks(),
             stopped.exempt_stacks(),
@@ -77,7 +68,6 @@ impl<'a> Roots<'a> {
         );
         Self {
             sources,
-            modules,
             stopped,
             caller,
             stacks,
@@ -129,38 +119,44 @@ impl<'a> Roots<'a> {
     }
 
     fn visit_all(&self, visit: &mut dyn FnMut(Origin<'_>, Range<usize>)) {
+        let reach = self.stopped.modules.static_locals_reach();
         let mut stacks = self.sources.stacks.lock();
         stacks.for_each(|range| visit(Origin::Coroutine, range));
-        for Thread {
-            id,
-            descriptor,
-            frame,
-            alternate_stack,
-        } in self.threads()
-        {
-            let is_on_alternate = alternate_stack.contains(&frame);
+        // Each thread's memory is on pages of its own, so it is fetched a few threads ahead.
+        let mut later = self.threads().skip(3);
+        for thread in self.threads() {
+            later.next().inspect(|later| prefetch(later, reach));
+            let Thread {
+                id,
+                descriptor,
+                frame,
+                ..
+            } = thread;
+            let is_on_alternate = thread.alternate_stack.contains(&frame);
             if is_on_alternate {
-                visit(Origin::Stack(id), frame..alternate_stack.end);
+                visit(Origin::Stack(id), frame..thread.alternate_stack.end);
             }
             // A stack that the user added may be an array in one of the thread's frames.
             let is_elsewhere = is_on_alternate || stacks.contains(frame);
-            match descriptor.stack_above(frame).filter(|_| !is_elsewhere) {
-                Some(stack) => visit(Origin::Stack(id), stack),
+            let mut visit_stack = |range| visit(Origin::Stack(id), range);
+            match thread.stack_in_use().filter(|_| !is_elsewhere) {
+                Some(parts) => parts
+                    .into_iter()
+                    .filter(|part| !part.is_empty())
+                    .for_each(visit_stack),
                 // Off its own stack, there is no telling how much of that a thread is using.
-                None => stacks.for_each_in(descriptor.whole_stack(), |range| {
-                    visit(Origin::Stack(id), range)
-                }),
+                None => stacks.for_each_in(descriptor.whole_stack(), &mut visit_stack),
             }
-            visit(Origin::ThreadLocals(id), descriptor.static_locals());
-            descriptor
-                .key_blocks()
+            [descriptor.static_locals(reach), descriptor.values()]
+                .into_iter()
+                .chain(descriptor.key_blocks())
                 .for_each(|range| visit(Origin::ThreadLocals(id), range));
         }
-        self.modules.for_each(|module| {
+        self.stopped.modules.for_each(|module| {
             module
                 .globals()
                 .for_each(|range| visit(Origin::Globals(module), range));
-            if let Some(block) = module.thread_locals() {
+            if let Some(block) = module.dynamic_locals() {
                 for thread in self.threads() {
                     thread
                         .descriptor
@@ -179,5 +175,17 @@ impl<'a> Roots<'a> {
             .map(|cache| &cache.due)
             .chain([&self.sources.caches.shared_due]);
         due.for_each(|list| visit(Origin::Due, list.root()));
+    }
+}
+
+/// Starts to fetch the roots of a thread, as far as an idle one's go.
+fn prefetch(thread: &Thread, reach: Option<usize>) {
+    const MOST: usize = 1 << 10;
+    let locals = [
+        thread.descriptor.static_locals(reach.or(Some(0))),
+        thread.descriptor.values(),
+    ];
+    for range in thread.stack_in_use().into_iter().flatten().chain(locals) {
+        arch::prefetch_range(range.start..range.end.min(range.start + MOST));
     }
 }

@@ -8,10 +8,11 @@ use std::fmt;
 use std::ops::Range;
 
 use crate::collector::stop::Thread;
+use crate::os::descriptor;
 use crate::os::mappings::{Mapping, Mappings};
 use crate::os::memory::{PAGE, Reservation, is_malloc_arena, overlap};
+use crate::os::reservation::Part;
 use crate::os::tasks::ThreadId;
-use crate::os::thread;
 use crate::os::touched::PageMap;
 
 /// Why some stack cannot be scanned.
@@ -44,13 +45,17 @@ impl fmt::Display for UnknownStack {
 /// A list of ranges that grows without allocating.
 struct Ranges {
     table: &'static mut [[usize; 2]],
+    part: Part,
     len: usize,
 }
 
 impl Ranges {
     fn push(&mut self, range: Range<usize>) -> Result<(), UnknownStack> {
         if !range.is_empty() {
-            *self.table.get_mut(self.len).ok_or(UnknownStack::TooMany)? = [range.start, range.end];
+            if !self.part.open_to((self.len + 1) * size_of::<[usize; 2]>()) {
+                return Err(UnknownStack::TooMany);
+            }
+            self.table[self.len] = [range.start, range.end];
             self.len += 1;
         }
         Ok(())
@@ -96,7 +101,7 @@ impl Ranges {
 pub struct Stacks {
     mappings: Mappings,
     pages: PageMap,
-    reservation: Range<usize>,
+    reserved: [Range<usize>; 2],
     /// Memory that need not be looked into.
     known: Ranges,
     found: Ranges,
@@ -105,11 +110,16 @@ pub struct Stacks {
 }
 
 impl Stacks {
-    /// For a heap of this size.
-    pub fn new(reservation: &mut Reservation, heap_bytes: usize) -> Self {
-        let mut ranges = || Ranges {
-            table: reservation.table(heap_bytes / (32 << 10)),
-            len: 0,
+    /// For a heap at these addresses.
+    pub fn new(reservation: &mut Reservation, heap: Range<usize>) -> Self {
+        let mut ranges = || {
+            let (table, part) = reservation.closed_table(heap.len() / (32 << 10));
+            part.open_to(PAGE);
+            Ranges {
+                table,
+                part,
+                len: 0,
+            }
         };
         let mut mappings = Mappings::default();
         // By the first collection, garbage may hold every descriptor. A failure shows at a stop.
@@ -119,7 +129,7 @@ impl Stacks {
             pages: PageMap::default(),
             known: ranges(),
             found: ranges(),
-            reservation: reservation.whole(),
+            reserved: [reservation.whole(), heap],
             has_unguarded: false,
         }
     }
@@ -143,14 +153,13 @@ impl Stacks {
         }
         self.known.sort();
         self.find_added()?;
-        for range in own.chain([self.reservation.clone()]) {
+        for range in own.chain(self.reserved.clone()) {
             self.known.push(range)?;
         }
         let mut has_strays = false;
         for thread in threads() {
             has_strays |= thread.is_astray();
-            self.known
-                .push(thread.descriptor.created_stack().unwrap_or_default())?;
+            self.known.push(thread.created_stack)?;
             self.known.push(thread.alternate_stack)?;
         }
         self.known.sort();
@@ -234,7 +243,7 @@ impl Stacks {
 
 fn may_hold_stack(mapping: &Mapping, has_unguarded: bool, pages: &mut PageMap) -> bool {
     let range = &mapping.range;
-    if !mapping.is_private || range.contains(&thread::main_stack_top()) {
+    if !mapping.is_private || range.contains(&descriptor::main_stack_top()) {
         return false;
     }
     if !mapping.is_guarded {
@@ -247,7 +256,7 @@ fn may_hold_stack(mapping: &Mapping, has_unguarded: bool, pages: &mut PageMap) -
     };
     // SAFETY: the mapping is readable, and the world is stopped.
     let is_glibcs = unsafe {
-        thread::is_created_stack(range, &mut is_touched)
+        descriptor::is_created_stack(range, &mut is_touched)
             || !has_unguarded && is_malloc_arena(range, &mut is_touched)
     };
     !is_glibcs

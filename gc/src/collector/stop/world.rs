@@ -1,126 +1,97 @@
-//! Stopping the program's threads, and letting them go.
-//!
-//! The kernel says which threads there are, so none has to register. Each is sent a signal with the
-//! number of a slot, where its handler reports the top of its stack before it goes to sleep.
+//! What all threads share about stops, and a stopped thread's side of one.
 
 use std::ffi::CStr;
-use std::fmt;
 use std::ops::Range;
 use std::sync::OnceLock;
-use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::atomic::{AtomicU32, AtomicUsize};
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize};
 use std::time::{Duration, Instant};
 
 use super::helpers::MAX_HELPERS;
-use crate::os::futex;
-use crate::os::memory::{Reservation, Zeroed};
-use crate::os::signal::{self, Interrupted};
-use crate::os::tasks::{self, ThreadId, ThreadList};
-use crate::os::thread::{self, Descriptor};
-use crate::sync::{Backoff, Critical};
+use super::roster::Roster;
+use super::slot::{Slot, State, Thread};
+use crate::os::descriptor::Descriptor;
+use crate::os::frame::Frame;
+use crate::os::memory::Reservation;
+use crate::os::tasks::ThreadId;
+use crate::os::wait::{Parking, Tripwire, Wait};
+use crate::os::{self, futex, signal, thread};
+use crate::sync::{self, Backoff, Critical, Queue};
 
-const MAX_THREADS: usize = 1 << 16;
-/// How often a thread that has not answered is checked for having ended.
-const POLL: Duration = Duration::from_micros(200);
+/// There is a slot for each so many bytes of the heap.
+const BYTES_PER_THREAD: usize = 32 << 10;
+/// The most threads that the collector has of its own.
+const MAX_EXEMPT: usize = MAX_HELPERS + 1;
 
-/// How often a list that lacks some thread is read again. Each time, a thread must have just ended.
-const LIST_RETRIES: usize = 1000;
+/// How the signal handler finds the world.
+static WORLD: OnceLock<&'static World> = OnceLock::new();
 
-// The steps of a slot, which its state holds beside the number of the stop.
-const ASKED: u32 = 1;
-const ANSWERING: u32 = 2;
-const STOPPED: u32 = 3;
-/// The thread has ended, or the stop has been called off.
-const EXCUSED: u32 = 0;
-
-fn state(stop: u32, step: u32) -> u32 {
-    stop << 2 | step
-}
-
-struct Slot {
-    state: AtomicU32,
-    thread: AtomicU32,
-    frame: AtomicUsize,
-    descriptor: AtomicUsize,
-    alternate_stack: [AtomicUsize; 2],
-}
-
-// SAFETY: integers.
-unsafe impl Zeroed for Slot {}
-
-/// A thread whose roots can be read.
-#[derive(Clone)]
-pub struct Thread {
-    /// Its number.
-    pub id: ThreadId,
-    /// glibc's record of it.
-    pub descriptor: Descriptor,
-    /// The lowest address in use on the stack that it is on. Its registers are above this.
-    pub frame: usize,
-    /// Its alternate signal stack, which may be empty.
-    pub alternate_stack: Range<usize>,
-}
-
-impl Thread {
-    /// Whether it runs on neither its own stack nor its alternate one.
-    pub fn is_astray(&self) -> bool {
-        !self.alternate_stack.contains(&self.frame)
-            && self.descriptor.stack_above(self.frame).is_none()
-    }
-}
-
-/// Why the world could not be stopped.
-#[derive(Clone, Copy)]
-pub enum StopError {
-    /// This thread did not answer in time.
-    Silent(ThreadId),
-    /// Listing the threads failed with this `errno`.
-    NoList(i32),
-    /// There are more threads than slots.
-    TooMany,
-}
-
-impl fmt::Display for StopError {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Silent(thread) => write!(
-                formatter,
-                "{thread} cannot be stopped: it blocks signal 33, or is stuck in the kernel or a debugger"
-            ),
-            Self::NoList(errno) => write!(
-                formatter,
-                "the threads cannot be listed: reading /proc/self/task failed with error {errno}"
-            ),
-            Self::TooMany => write!(formatter, "there are more than {MAX_THREADS} threads"),
-        }
-    }
+/// Learns what has to be known before a stop. It takes the loader's locks the first time, which is
+/// when the program or library is loaded, unless an earlier constructor collects.
+pub extern "C" fn prepare() {
+    #[used]
+    #[unsafe(link_section = ".init_array")]
+    static AT_LOAD: extern "C" fn() = prepare;
+    os::prepare();
+    sync::prepare();
 }
 
 /// What the collector and the signal handlers share.
 pub struct World {
-    slots: &'static [Slot],
-    /// The number of the last stop that has ended. Stopped threads sleep on it.
-    ended: AtomicU32,
-    /// How many threads are in the handler. The collector sleeps on it.
+    pub(super) slots: &'static [Slot],
+    /// Only a thread with the right to collect takes this.
+    pub(super) roster: Queue<Roster>,
+    /// Goes up when a stop begins and when it ends, so it is odd during one. Resting threads sleep on it.
+    pub(super) phase: AtomicU32,
+    /// Goes up when a thread comes to rest. The collector sleeps on it.
+    pub(super) answers: AtomicU32,
+    /// How many threads rest without being parked.
     inside: AtomicU32,
+    /// How many tries at the stop that is wanted have failed.
+    pub(super) failures: AtomicU32,
+    /// Whether that stop is waiting for a thread that may take any length of time.
+    pub(super) is_held_up: AtomicBool,
+    /// Whether the last stop was given up for a thread that waits in the kernel.
+    pub(super) waits_for_kernel: AtomicBool,
+    origin: Instant,
     /// The collector's own threads, which hold no roots and are never stopped.
-    exempt: [AtomicU32; MAX_HELPERS + 1],
-    exempt_stacks: [[AtomicUsize; 2]; MAX_HELPERS + 1],
+    exempt: [AtomicU32; MAX_EXEMPT],
+    exempt_stacks: [[AtomicUsize; 2]; MAX_EXEMPT],
     exempt_count: AtomicU32,
 }
 
 impl World {
-    /// With no thread stopped.
-    pub fn new(reservation: &mut Reservation) -> Self {
+    /// With no thread stopped, beside a heap of this size.
+    pub fn new(reservation: &mut Reservation, heap_bytes: usize) -> Self {
+        // Where the heap is short of address space, so are stacks.
+        let (slots, part) = reservation.closed_table((heap_bytes / BYTES_PER_THREAD).min(1 << 20));
         let zero = || AtomicU32::new(0);
         Self {
-            slots: reservation.table(MAX_THREADS),
-            ended: zero(),
+            roster: Queue::new(Roster::new(reservation, slots.len(), part)),
+            slots,
+            phase: zero(),
+            answers: zero(),
             inside: zero(),
+            failures: zero(),
+            is_held_up: AtomicBool::new(false),
+            waits_for_kernel: AtomicBool::new(false),
+            origin: Instant::now(),
             exempt: Default::default(),
             exempt_stacks: Default::default(),
             exempt_count: zero(),
         }
+    }
+
+    /// Whether a stop is waiting for a thread that is stuck. Nobody should wait for a collection then,
+    /// unless memory is out.
+    #[inline]
+    pub fn is_held_up(&self) -> bool {
+        self.is_held_up.load(SeqCst)
+    }
+
+    /// Whether the last stop failed only because of a thread that the kernel will let go in the end.
+    pub fn waits_for_kernel(&self) -> bool {
+        self.waits_for_kernel.load(SeqCst)
     }
 
     /// Starts one of the collector's threads, which is never stopped.
@@ -150,12 +121,26 @@ impl World {
         futex::wake_all(&self.exempt_count);
     }
 
+    pub(super) fn is_exempt(&self, thread: ThreadId) -> bool {
+        self.exempt
+            .iter()
+            .any(|exempt| exempt.load(SeqCst) == thread.0)
+    }
+
+    pub(super) fn exempt_stacks(&self) -> impl Iterator<Item = Range<usize>> {
+        self.exempt_stacks[..self.exempt_count.load(SeqCst) as usize]
+            .iter()
+            .map(|[start, end]| start.load(SeqCst)..end.load(SeqCst))
+    }
+
     /// For a forked child.
     pub fn forget_other_threads(&self) {
         self.exempt
             .iter()
-            .chain([&self.exempt_count, &self.inside])
+            .chain([&self.exempt_count, &self.inside, &self.failures])
             .for_each(|word| word.store(0, SeqCst));
+        self.is_held_up.store(false, SeqCst);
+        self.roster.join().forget_parent();
     }
 
     /// Waits until the threads of the last stop have had `gap` to run, so that stops in a row do not
@@ -164,7 +149,11 @@ impl World {
         const LONGEST: Duration = Duration::from_millis(5);
         let (mut backoff, mut since) = (Backoff::default(), since);
         let start = Instant::now();
-        while self.inside.load(SeqCst) > 0 && start.elapsed() < LONGEST {
+        // After a failure, those inside are waiting for the next try.
+        while self.inside.load(SeqCst) > 0
+            && self.failures.load(SeqCst) == 0
+            && start.elapsed() < LONGEST
+        {
             backoff.wait();
             since = Instant::now();
         }
@@ -173,193 +162,109 @@ impl World {
         }
     }
 
-    /// Stops every other thread of the program. If one takes longer than `patience`, all are let go:
-    /// it may be waiting, with signals blocked, for a lock that a stopped thread holds.
-    pub fn stop(
-        &'static self,
-        list: &mut ThreadList,
-        patience: Duration,
-    ) -> Result<Stopped<'static>, StopError> {
-        let mut stopped = Stopped {
-            world: self,
-            number: self.ended.load(SeqCst).wrapping_add(1),
-            asked: 0,
-        };
-        if tasks::is_single_threaded() {
-            return Ok(stopped);
-        }
+    /// The time, in a form that fits in a slot.
+    pub(super) fn clock(&self) -> Duration {
+        self.origin.elapsed()
+    }
+
+    /// Makes sure that the signal reaches this world.
+    pub(super) fn listen(&'static self) {
         WORLD.get_or_init(|| self);
         signal::install(answer);
-        let deadline = Instant::now() + patience;
-        let (mut retries, mut backoff) = (LIST_RETRIES, Backoff::default());
-        // A running thread may start another, so the list is only complete once all on it have stopped.
-        loop {
-            let known = stopped.asked;
-            let mut result = Ok(());
-            let is_whole = list
-                .for_each_other(|thread| result = result.and_then(|()| stopped.ask(thread, known)))
-                .map_err(StopError::NoList)?;
-            result?;
-            if stopped.asked == known {
-                if is_whole {
-                    return Ok(stopped);
-                }
-                retries = retries
-                    .checked_sub(1)
-                    .ok_or(StopError::NoList(libc::ESRCH))?;
-                backoff.wait();
-            }
-            (known..stopped.asked).try_for_each(|index| stopped.await_answer(index, deadline))?;
+    }
+
+    /// Ends the phase of a stop, or lets go those who linger for one.
+    pub(super) fn advance(&self, steps: u32) {
+        self.phase.fetch_add(steps, SeqCst);
+        futex::wake_all(&self.phase);
+    }
+}
+
+/// The signal handler. It allocates nothing, and uses no thread-local in the usual way.
+fn answer(ticket: u32, mut frame: Frame<'_>) {
+    let Some(&world) = WORLD.get().filter(|_| !Critical::postpones(ticket)) else {
+        return;
+    };
+    let slot = &world.slots[ticket as usize];
+    let thread = Thread::current(slot.id(), frame.address(), frame.alternate_stack());
+    let mut rest = Rest {
+        world,
+        slot,
+        thread,
+    };
+    match Wait::of(&mut frame, slot.sighting(), slot.was_tripped.load(SeqCst)) {
+        Some(wait) => {
+            rest.thread.dead = wait.dead_registers(&frame);
+            wait.finish(&mut frame, &rest);
+        }
+        None => {
+            world.inside.fetch_add(1, SeqCst);
+            rest.begin(false);
+            rest.linger();
+            rest.leave();
+            world.inside.fetch_sub(1, SeqCst);
         }
     }
 }
 
-/// Proof that the world is stopped. Dropping it lets the threads go.
-pub struct Stopped<'a> {
+/// A thread in the handler.
+struct Rest<'a> {
     world: &'a World,
-    number: u32,
-    asked: usize,
+    slot: &'a Slot,
+    thread: Thread,
 }
 
-impl Stopped<'_> {
-    fn slots(&self) -> &[Slot] {
-        &self.world.slots[..self.asked]
+impl Rest<'_> {
+    fn begin(&self, is_parked: bool) {
+        self.slot.describe(&self.thread);
+        // It claims itself for a stop that is under way, or it would be gone before the collector looked.
+        let claim = self.world.phase.load(SeqCst);
+        self.slot.set_state(State::Resting { is_parked, claim });
+        self.world.answers.fetch_add(1, SeqCst);
+        futex::wake_one(&self.world.answers);
     }
 
-    /// Whether there was anyone to stop.
-    pub fn has_company(&self) -> bool {
-        self.asked > 0
-    }
-
-    /// The stacks of the collector's own threads.
-    pub fn exempt_stacks(&self) -> impl Iterator<Item = Range<usize>> {
-        self.world.exempt_stacks[..self.world.exempt_count.load(SeqCst) as usize]
-            .iter()
-            .map(|[start, end]| start.load(SeqCst)..end.load(SeqCst))
-    }
-
-    /// The stopped threads.
-    pub fn threads(&self) -> impl Iterator<Item = Thread> {
-        self.slots()
-            .iter()
-            .filter(|slot| slot.state.load(SeqCst) == state(self.number, STOPPED))
-            .map(|slot| Thread {
-                id: ThreadId(slot.thread.load(Relaxed)),
-                // SAFETY: the thread stored its own, and is stopped.
-                descriptor: unsafe { Descriptor::at(slot.descriptor.load(Relaxed)) },
-                frame: slot.frame.load(Relaxed),
-                alternate_stack: slot.alternate_stack[0].load(Relaxed)
-                    ..slot.alternate_stack[1].load(Relaxed),
-            })
-    }
-
-    /// Signals `thread`, unless it is exempt or in one of the first `known` slots.
-    fn ask(&mut self, thread: ThreadId, known: usize) -> Result<(), StopError> {
-        let is_exempt = self
-            .world
-            .exempt
-            .iter()
-            .any(|exempt| exempt.load(SeqCst) == thread.0);
-        if !is_exempt
-            && !self.slots()[..known]
-                .iter()
-                .any(|slot| slot.thread.load(Relaxed) == thread.0)
-        {
-            let slot = self.world.slots.get(self.asked).ok_or(StopError::TooMany)?;
-            slot.thread.store(thread.0, Relaxed);
-            slot.state.store(state(self.number, ASKED), SeqCst);
-            signal::send(thread, (self.number as usize) << 32 | self.asked);
-            self.asked += 1;
-        }
-        Ok(())
-    }
-
-    fn await_answer(&self, index: usize, deadline: Instant) -> Result<(), StopError> {
-        let slot = &self.world.slots[index];
-        let (thread, mut next_check) = (ThreadId(slot.thread.load(Relaxed)), Instant::now() + POLL);
+    /// A thread that has held a stop up waits for the next try, since one that makes long calls back to
+    /// back would otherwise never be caught. But it may only have lacked a processor, while another is
+    /// stuck for good; so it waits only about as long as it has kept the collector waiting.
+    fn linger(&self) {
+        const LEAST: Duration = Duration::from_millis(1);
+        let (world, start) = (self.world, self.world.clock());
+        let lateness = start.saturating_sub(self.slot.asked_at()).max(LEAST);
         loop {
-            let inside = self.world.inside.load(SeqCst);
-            if slot.state.load(SeqCst) == state(self.number, STOPPED) {
-                return Ok(());
+            let phase = world.phase.load(SeqCst);
+            let end = start + lateness * world.failures.load(SeqCst);
+            match end.checked_sub(world.clock()) {
+                Some(left) if !left.is_zero() => futex::wait(&world.phase, phase, Some(left)),
+                _ => return,
             }
-            let now = Instant::now();
-            if now >= next_check {
-                if (thread.is_gone() || thread.is_inert()) && self.excuse(slot) {
-                    return Ok(());
-                } else if now > deadline {
-                    return Err(StopError::Silent(thread));
-                }
-                next_check = now + POLL;
-            }
-            futex::wait(&self.world.inside, inside, Some(POLL));
-        }
-    }
-
-    /// Takes back the request to a thread, unless it has begun to answer.
-    fn excuse(&self, slot: &Slot) -> bool {
-        slot.state
-            .compare_exchange(
-                state(self.number, ASKED),
-                state(self.number, EXCUSED),
-                SeqCst,
-                SeqCst,
-            )
-            .is_ok()
-    }
-}
-
-impl Drop for Stopped<'_> {
-    fn drop(&mut self) {
-        for slot in self.slots() {
-            // A thread that is still writing to its slot must finish before the slot is reused.
-            let mut backoff = Backoff::default();
-            while !self.excuse(slot) && slot.state.load(SeqCst) == state(self.number, ANSWERING) {
-                backoff.wait();
-            }
-        }
-        self.world.ended.store(self.number, SeqCst);
-        if self.has_company() {
-            futex::wake_all(&self.world.ended);
         }
     }
 }
 
-/// For the signal handler, which takes no argument.
-static WORLD: OnceLock<&World> = OnceLock::new();
+impl Parking for Rest<'_> {
+    fn tripwire(&self) -> &Tripwire {
+        &self.slot.tripwire
+    }
 
-/// The signal handler.
-fn answer(interrupted: Interrupted) {
-    if Critical::postpones(interrupted.ticket) {
-        return;
+    fn enter(&self) {
+        self.slot.was_tripped.store(false, SeqCst);
+        self.begin(true);
     }
-    let world = WORLD.get().expect("it is set before any signal is sent");
-    let (number, slot) = (
-        (interrupted.ticket >> 32) as u32,
-        &world.slots[interrupted.ticket % MAX_THREADS],
-    );
-    if slot
-        .state
-        .compare_exchange(
-            state(number, ASKED),
-            state(number, ANSWERING),
-            SeqCst,
-            SeqCst,
-        )
-        .is_err()
-    {
-        return;
+
+    fn leave(&self) {
+        while let state @ State::Resting { claim, .. } = self.slot.state() {
+            if claim % 2 == 0 || claim != self.world.phase.load(SeqCst) {
+                self.slot.change(state, State::Running);
+            } else if self.slot.change(
+                state,
+                State::Resting {
+                    is_parked: false,
+                    claim,
+                },
+            ) {
+                futex::wait(&self.world.phase, claim, None);
+            }
+        }
     }
-    slot.frame.store(interrupted.frame, Relaxed);
-    slot.descriptor
-        .store(Descriptor::current().address(), Relaxed);
-    slot.alternate_stack[0].store(interrupted.alternate_stack.start, Relaxed);
-    slot.alternate_stack[1].store(interrupted.alternate_stack.end, Relaxed);
-    slot.state.store(state(number, STOPPED), SeqCst);
-    world.inside.fetch_add(1, SeqCst);
-    futex::wake_one(&world.inside);
-    let before = number.wrapping_sub(1);
-    while world.ended.load(SeqCst) == before {
-        futex::wait(&world.ended, before, None);
-    }
-    world.inside.fetch_sub(1, SeqCst);
 }

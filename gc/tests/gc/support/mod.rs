@@ -1,5 +1,6 @@
 //! What the cases have in common.
 
+pub mod library;
 mod objects;
 pub mod os;
 

@@ -57,7 +57,18 @@ pub fn use_one_core() {
 
 /// Has the kernel fail a system call with `errno` from now on, as a container's filter does.
 pub fn refuse_system_call(number: libc::c_long, errno: c_int) {
-    use libc::{BPF_ABS, BPF_JEQ, BPF_JMP, BPF_LD, BPF_RET, BPF_W};
+    refuse(number, None, errno);
+}
+
+/// Refuses both ways to get a `userfaultfd`: the call, and the request to the device.
+pub fn refuse_write_tracking(errno: c_int) {
+    const USERFAULTFD_IOC_NEW: u32 = 0xaa00;
+    refuse(libc::SYS_userfaultfd, None, errno);
+    refuse(libc::SYS_ioctl, Some(USERFAULTFD_IOC_NEW), errno);
+}
+
+fn refuse(number: libc::c_long, second_argument: Option<u32>, errno: c_int) {
+    use libc::{BPF_ABS, BPF_JEQ, BPF_JGE, BPF_JMP, BPF_LD, BPF_RET, BPF_W};
     let step = |code: u32, jf, k| libc::sock_filter {
         code: code as u16,
         jt: 0,
@@ -70,7 +81,15 @@ pub fn refuse_system_call(number: libc::c_long, errno: c_int) {
             0,
             mem::offset_of!(libc::seccomp_data, nr) as u32,
         ),
-        step(BPF_JMP | BPF_JEQ, 1, number as u32),
+        step(BPF_JMP | BPF_JEQ, 3, number as u32),
+        step(
+            BPF_LD | BPF_W | BPF_ABS,
+            0,
+            mem::offset_of!(libc::seccomp_data, args) as u32 + 8,
+        ),
+        second_argument.map_or(step(BPF_JMP | BPF_JGE, 1, 0), |wanted| {
+            step(BPF_JMP | BPF_JEQ, 1, wanted)
+        }),
         step(BPF_RET, 0, libc::SECCOMP_RET_ERRNO | errno as u32),
         step(BPF_RET, 0, libc::SECCOMP_RET_ALLOW),
     ];
@@ -142,7 +161,7 @@ pub unsafe fn take_from_c<T>(place: *mut T) -> T {
     }
 }
 
-fn status_number(field: &str) -> usize {
+pub fn status_number(field: &str) -> usize {
     let status = fs::read_to_string("/proc/self/status").unwrap();
     let line = status
         .lines()
@@ -178,4 +197,77 @@ pub fn usage() -> libc::rusage {
         succeed(libc::getrusage(libc::RUSAGE_SELF, &mut usage));
         usage
     }
+}
+
+pub fn thread_id() -> libc::pid_t {
+    // SAFETY: always allowed.
+    unsafe { libc::gettid() }
+}
+
+/// Waits until a thread is asleep in a system call whose number `is_wanted`.
+pub fn await_call(thread: libc::pid_t, is_wanted: impl Fn(libc::c_long) -> bool) {
+    super::wait_until("the thread is in its call", || {
+        let line = fs::read_to_string(format!("/proc/self/task/{thread}/syscall")).unwrap();
+        line.split(' ')
+            .next()
+            .unwrap()
+            .parse()
+            .is_ok_and(|call| call >= 0 && is_wanted(call))
+    });
+}
+
+/// A field of a thread's status.
+pub fn thread_status(thread: libc::pid_t, field: &str) -> String {
+    let status = fs::read_to_string(format!("/proc/self/task/{thread}/status")).unwrap();
+    let value = status
+        .lines()
+        .find_map(|line| line.strip_prefix(field)?.strip_prefix(':'));
+    value.unwrap().trim().into()
+}
+
+pub fn times_asleep(thread: libc::pid_t) -> usize {
+    thread_status(thread, "voluntary_ctxt_switches")
+        .parse()
+        .unwrap()
+}
+
+/// The threads whose names start with `prefix`.
+pub fn threads_named(prefix: &str) -> Vec<libc::pid_t> {
+    let entries = fs::read_dir("/proc/self/task").unwrap();
+    let threads = entries.map(|entry| {
+        entry
+            .unwrap()
+            .file_name()
+            .to_str()
+            .unwrap()
+            .parse()
+            .unwrap()
+    });
+    threads
+        .filter(|&thread| thread_status(thread, "Name").starts_with(prefix))
+        .collect()
+}
+
+/// Gives the calling thread a roomy alternate signal stack.
+pub fn set_alternate_stack() {
+    let memory = map_words(1 << 15);
+    let stack = libc::stack_t {
+        ss_sp: memory.as_mut_ptr().cast(),
+        ss_flags: 0,
+        ss_size: size_of_val(memory),
+    };
+    // SAFETY: the stack is never unmapped.
+    succeed(unsafe { libc::sigaltstack(&stack, ptr::null_mut()) });
+}
+
+/// Leaves the process as a daemon is once it has changed its user id: it may not read all of its own `/proc`.
+pub fn drop_privileges() {
+    const NOBODY: libc::uid_t = 65534;
+    // SAFETY: these take only numbers. Only root can change its id, and the second call has the same effect.
+    unsafe {
+        libc::setuid(NOBODY);
+        succeed(libc::prctl(libc::PR_SET_DUMPABLE, 0usize));
+    }
+    // A change of id cancels this.
+    die_with_parent();
 }

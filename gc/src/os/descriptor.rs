@@ -1,0 +1,257 @@
+//! What glibc's descriptor of a thread tells: where its stack and its thread-locals are. Their layout
+//! around the thread pointer depends on the processor.
+
+use std::ffi::c_void;
+use std::mem;
+use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use super::arch::{self, WORD, load_word};
+use super::loader_tables::Layout;
+use super::memory::{PAGE, at, is_mapped};
+use super::modules::{self, LocalsBlock};
+
+/// Bytes at the start of glibc's `struct pthread` that cover its stack's bounds, the thread's
+/// argument and result, and the values of its first 32 keys. The whole is 2,304 bytes or more.
+const DESCRIPTOR_BYTES: usize = 2048;
+
+const KEY_BLOCKS: usize = 32;
+const KEY_BLOCK_BYTES: usize = 32 * 2 * WORD;
+
+/// The offset in a descriptor of the table of its blocks of keys.
+static KEY_TABLE: AtomicUsize = AtomicUsize::new(0);
+/// Bytes of thread-locals just below each descriptor.
+static STATIC_TLS_BYTES: AtomicUsize = AtomicUsize::new(0);
+
+unsafe extern "C" {
+    static __libc_stack_end: usize;
+}
+
+/// It takes the loader's lock.
+pub(super) fn prepare() {
+    type Query = extern "C" fn(&mut usize, &mut usize);
+    // The table comes just after the first block, and starts with its address.
+    let own = Descriptor::current();
+    let mut offsets = (KEY_BLOCK_BYTES..DESCRIPTOR_BYTES - KEY_BLOCKS * WORD).step_by(WORD);
+    let table = offsets.find(|offset| own.word(offset / WORD) == own.0 + offset - KEY_BLOCK_BYTES);
+    KEY_TABLE.store(table.unwrap_or(0), Ordering::Relaxed);
+    // SAFETY: the name is a C string.
+    let query = unsafe { libc::dlsym(libc::RTLD_DEFAULT, c"_dl_get_tls_static_info".as_ptr()) };
+    // SAFETY: that is the function's signature, and null becomes `None`.
+    if let Some(query) = unsafe { mem::transmute::<*mut c_void, Option<Query>>(query) } {
+        let (mut size, mut align) = (0, 0);
+        query(&mut size, &mut align);
+        STATIC_TLS_BYTES.store(size, Ordering::Relaxed);
+    }
+}
+
+/// What a new thread's thread-locals and descriptor take of its stack.
+pub(super) fn static_tls_bytes() -> usize {
+    STATIC_TLS_BYTES.load(Ordering::Relaxed)
+}
+
+/// glibc's record of a thread. Use one only while its thread is the caller, or is stopped.
+#[derive(Clone, Copy)]
+pub struct Descriptor(usize);
+
+impl Descriptor {
+    /// The calling thread's.
+    pub fn current() -> Self {
+        Self(arch::thread_pointer())
+    }
+
+    /// Its address.
+    pub fn address(self) -> usize {
+        self.0
+    }
+
+    /// The one at `address`.
+    ///
+    /// # Safety
+    /// That is the [`Self::address`] of a stopped thread's.
+    pub unsafe fn at(address: usize) -> Self {
+        Self(address)
+    }
+
+    fn word(self, index: usize) -> usize {
+        // SAFETY: callers stay within `DESCRIPTOR_BYTES` of a live thread's descriptor.
+        unsafe { load_word(self.0 + index * WORD) }
+    }
+
+    /// The stack of a thread made by `pthread_create`, which has the thread-locals and the
+    /// descriptor at its top. `pthread_getattr_np` would tell, but it allocates and locks. The
+    /// fields' offset changes between versions, so they are known by what they must hold: the
+    /// start, size and guard size of a block that ends just above this descriptor.
+    pub fn created_stack(self) -> Option<Range<usize>> {
+        static INDEX: AtomicUsize = AtomicUsize::new(0);
+        let stack_at = |index| {
+            let (start, size, guard) =
+                (self.word(index), self.word(index + 1), self.word(index + 2));
+            let top = start.checked_add(size)?;
+            let above = top.checked_sub(self.0)?;
+            let plausible = (PAGE..self.0).contains(&start)
+                && (libc::PTHREAD_STACK_MIN..start).contains(&size)
+                && (DESCRIPTOR_BYTES..16 * PAGE).contains(&above)
+                && guard < self.0 - start
+                && guard.is_multiple_of(PAGE);
+            plausible.then(|| start + guard..top)
+        };
+        stack_at(INDEX.load(Ordering::Relaxed)).or_else(|| {
+            (0..DESCRIPTOR_BYTES / WORD - 2).rev().find_map(|index| {
+                stack_at(index).inspect(|_| INDEX.store(index, Ordering::Relaxed))
+            })
+        })
+    }
+
+    /// The thread's own stack from `address` up, if that is where `address` is.
+    pub fn stack_above(self, address: usize) -> Option<Range<usize>> {
+        match self.created_stack() {
+            Some(stack) => stack.contains(&address).then(|| {
+                // The thread-locals at its top are no part of it.
+                let below = |layout: &Layout| {
+                    self.0 + layout.descriptor_bytes
+                        - static_tls_bytes().max(layout.descriptor_bytes)
+                };
+                address..Layout::get().map_or(stack.end, below)
+            }),
+            // The kernel keeps a gap below the main stack, so no other mapping joins up with it.
+            None => Some(address..main_stack_top()).filter(|stack| is_mapped(stack.clone())),
+        }
+    }
+
+    /// All of the thread's own stack, for when it runs on another and its depth is unknown.
+    pub fn whole_stack(self) -> Range<usize> {
+        self.created_stack().unwrap_or_else(|| {
+            let top = main_stack_top();
+            let steps = (PAGE.ilog2()..40).rev().map(|power| 1 << power);
+            let lowest = steps.fold(top & !(PAGE - 1), |low, step| {
+                let lower = low.saturating_sub(step);
+                if is_mapped(lower..top) { lower } else { low }
+            });
+            lowest..top
+        })
+    }
+
+    /// The thread-locals that lie at a fixed distance below it, which is at most `reach`.
+    pub fn static_locals(self, reach: Option<usize>) -> Range<usize> {
+        let start = reach.map(|reach| self.0 - reach).unwrap_or_else(|| {
+            // The reported size includes the descriptor's, so the start may overshoot a little.
+            let start = self.0 - static_tls_bytes().saturating_sub(DESCRIPTOR_BYTES);
+            if is_mapped(start..self.0) {
+                start
+            } else {
+                start.next_multiple_of(PAGE)
+            }
+        });
+        start..self.0
+    }
+
+    /// The part of it that has the values of the thread's first 32 keys, its argument and its result.
+    pub fn values(self) -> Range<usize> {
+        let skipped = KEY_TABLE
+            .load(Ordering::Relaxed)
+            .saturating_sub(KEY_BLOCK_BYTES);
+        self.0 + skipped..self.0 + DESCRIPTOR_BYTES
+    }
+
+    /// The values of its other keys, which are in blocks from `malloc`.
+    pub fn key_blocks(self) -> impl Iterator<Item = Range<usize>> {
+        let table = KEY_TABLE.load(Ordering::Relaxed) / WORD;
+        let others = if table == 0 {
+            0..0
+        } else {
+            table + 1..table + KEY_BLOCKS
+        };
+        (others.map(move |index| self.word(index)))
+            .filter(|&start| start != 0)
+            .map(|start| start..start + KEY_BLOCK_BYTES)
+            // A thread that is ending frees each block before it forgets it.
+            .filter(|block| is_mapped(block.clone()))
+    }
+
+    /// The thread's block of a module's thread-locals, if the thread has used it and it is not
+    /// part of [`Self::static_locals`]: a library loaded later gets its block from `malloc`.
+    pub fn dynamic_locals(self, block: LocalsBlock) -> Option<Range<usize>> {
+        let start = self
+            .start_of(block)
+            .filter(|&start| !self.is_static(start))?;
+        // The thread may have been stopped while it changed the entry.
+        Some(start..start.checked_add(block.size)?).filter(|block| is_mapped(block.clone()))
+    }
+
+    fn is_static(self, address: usize) -> bool {
+        self.0.wrapping_sub(address) <= static_tls_bytes()
+    }
+
+    fn start_of(self, block: LocalsBlock) -> Option<usize> {
+        // The descriptor's second word points into a vector of two-word entries, indexed by module;
+        // entry 0 holds its generation, and the one before that its length.
+        const ENTRY: usize = 2 * WORD;
+        const UNUSED: usize = usize::MAX;
+        let vector = self.word(1);
+        // SAFETY: that is the layout of the thread's vector.
+        let start = unsafe {
+            (block.number <= load_word(vector - ENTRY) && block.generation <= load_word(vector))
+                .then(|| load_word(vector + block.number * ENTRY))
+        };
+        start.filter(|&start| start != 0 && start != UNUSED)
+    }
+}
+
+/// Where one of this crate's thread-locals is in any thread.
+///
+/// In a library, the usual way there is `__tls_get_addr`, which calls `malloc` at a thread's first use.
+/// A signal handler must not. Asking for a fixed place instead would make `dlopen` fail once the few
+/// spare ones are used up.
+#[derive(Clone, Copy)]
+pub struct LocalPlace {
+    /// `None` if it is at a fixed distance from the descriptor.
+    block: Option<LocalsBlock>,
+    offset: usize,
+}
+
+impl LocalPlace {
+    /// The place of what the calling thread has at `address`. It takes the loader's lock.
+    pub fn of(address: usize) -> Self {
+        let thread = Descriptor::current();
+        let block =
+            modules::own(|module| module.dynamic_locals()).filter(|_| !thread.is_static(address));
+        let start = block.and_then(|block| thread.start_of(block));
+        Self {
+            block: start.and(block),
+            offset: address.wrapping_sub(start.unwrap_or(thread.0)),
+        }
+    }
+
+    /// The calling thread's copy, unless the thread has never used a thread-local of this module.
+    pub fn get<T>(self) -> Option<*const T> {
+        let thread = Descriptor::current();
+        let start = self
+            .block
+            .map_or(Some(thread.0), |block| thread.start_of(block))?;
+        Some(at::<T>(start.wrapping_add(self.offset)).cast_const())
+    }
+}
+
+/// Whether glibc made `mapping` for a thread. It keeps such a stack for reuse when the thread has ended.
+///
+/// # Safety
+/// Each page of the mapping for which `is_touched` holds is readable.
+pub unsafe fn is_created_stack(
+    mapping: &Range<usize>,
+    is_touched: impl FnOnce(usize) -> bool,
+) -> bool {
+    const ALIGNMENT: usize = 64;
+    let top_page = mapping.end - PAGE;
+    is_touched(top_page)
+        && (top_page..=mapping.end - DESCRIPTOR_BYTES)
+            .step_by(ALIGNMENT)
+            .map(Descriptor)
+            .any(|at| at.word(0) == at.0 && at.created_stack().as_ref() == Some(mapping))
+}
+
+/// The address above the main thread's first frame.
+pub fn main_stack_top() -> usize {
+    // SAFETY: the loader sets it once, before any of the program runs.
+    unsafe { __libc_stack_end }
+}
