@@ -20,9 +20,17 @@
 //! assert_eq!(ann.friends.borrow()[0].name, "Bob");
 //! ```
 //!
+//! Unoptimised, the collector is slow. Put this in your top `Cargo.toml`:
+//!
+//! ```toml
+//! [profile.dev.package.besom]
+//! opt-level = 2
+//! ```
+//!
 //! | For | Use |
 //! |---|---|
-//! | Typed values | [`Gc`], [`Weak`], [`WeakMap`], [`unsize!`], [`defer_destructors`] |
+//! | Typed values | [`Gc`], [`Part`], [`Weak`], [`WeakMap`], [`unsize!`], [`defer_destructors`] |
+//! | Writing and reading them | the feature `serde`, and its `Graph` for sharing and cycles |
 //! | Untyped memory | [`gc_alloc`], [`gc_alloc_atomic`], [`is_ptr`] |
 //! | Memory that the collector cannot see | [`Root`], [`add_roots`], [`add_stack`] |
 //! | Control | [`collect`], [`set_heap_limit`], [`set_pause_target`], [`Setting`] |
@@ -72,7 +80,11 @@ mod os;
 pub use besom_alloc::Corruption;
 pub use control::*;
 pub use debug::Chain;
-pub use handle::{Gc, OutOfMemory, Root, Weak, WeakMap};
+#[cfg(feature = "serde")]
+pub use handle::Graph;
+#[doc(inline)]
+pub use handle::weak_map::WeakMap;
+pub use handle::{Gc, OutOfMemory, Part, Root, Weak, weak_map};
 pub use mutator::safepoint::{DestructorGuard, defer_destructors};
 pub use os::tracker::Fallback;
 pub use raw::{Object, collect, gc_alloc, gc_alloc_atomic, is_ptr, verify};

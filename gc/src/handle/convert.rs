@@ -1,7 +1,9 @@
-//! Making handles from strings, slices and boxes.
+//! Making handles from strings, slices, boxes and other handles.
 
+use std::any::Any;
 use std::borrow::Cow;
 use std::mem::ManuallyDrop;
+use std::ptr::NonNull;
 
 use super::Gc;
 use super::object::{create_unsized, is_pointer_free, or_panic};
@@ -103,3 +105,30 @@ impl Default for Gc<str> {
         "".into()
     }
 }
+
+macro_rules! downcast {
+    ($($any:ty),*) => {$(
+        impl Gc<$any> {
+            /// The same handle with the type that its value has, if that is `T`. Like a dereference,
+            /// it panics if the object is dead.
+            ///
+            /// ```
+            /// use besom::{Gc, unsize};
+            /// use std::any::Any;
+            ///
+            #[doc = concat!("let any = unsize!(Gc::new(7u8) => ", stringify!($any), ");")]
+            /// assert!(any.downcast::<char>().is_err());
+            /// assert_eq!(*any.downcast::<u8>().unwrap(), 7);
+            /// ```
+            #[track_caller]
+            pub fn downcast<T: Any>(self) -> Result<Gc<T>, Self> {
+                // A `T` that was boxed has a header even without drop glue. Its handle need not look
+                // there, since dropping leaves such a value as it was.
+                let value = (*self).downcast_ref::<T>().ok_or(self)?;
+                Ok(Gc::from_tagged(self.pointer.cast().with_addr(NonNull::from(value).addr())))
+            }
+        }
+    )*};
+}
+
+downcast!(dyn Any, dyn Any + Send, dyn Any + Send + Sync);

@@ -7,6 +7,7 @@ use std::ptr::{self, NonNull};
 
 use super::Weak;
 use super::object::{self, OutOfMemory, or_panic};
+use super::unfinished::Unfinished;
 use crate::collector::pieces;
 use crate::heap::Kind;
 use crate::local::Header;
@@ -78,13 +79,43 @@ impl<T: 'static> Gc<T> {
     where
         T: Send,
     {
+        or_panic(Self::try_new_shared(value))
+    }
+
+    /// As [`new_shared`](Self::new_shared), but if memory is out it drops `value` and returns an error.
+    #[inline]
+    #[track_caller]
+    pub fn try_new_shared(value: T) -> Result<Self, OutOfMemory>
+    where
+        T: Send,
+    {
         // SAFETY: `T` is `Send`.
-        Self::from_tagged(or_panic(unsafe { object::create(value, true) }))
+        unsafe { object::create(value, true) }.map(Self::from_tagged)
+    }
+
+    /// Makes an object whose value holds a [`Weak`] to the object itself. That upgrades only once
+    /// `build` has returned, and never if it panics.
+    ///
+    /// ```
+    /// use besom::{Gc, Weak};
+    ///
+    /// struct Widget { me: Weak<Widget> }
+    ///
+    /// let widget = Gc::new_cyclic(|&me| Widget { me });
+    /// assert!(Gc::ptr_eq(&widget.me.upgrade().unwrap(), &widget));
+    /// ```
+    #[track_caller]
+    pub fn new_cyclic(build: impl FnOnce(&Weak<T>) -> T) -> Self {
+        let mut object = or_panic(Unfinished::new());
+        let value = build(&or_panic(object.weak()));
+        object.finish(value)
     }
 }
 
 impl<T: ?Sized> Gc<T> {
     const MAY_BE_TAGGED: bool = needs_drop::<T>() && size_of::<*const T>() > size_of::<usize>();
+    /// The bits of the address that may be a tag.
+    pub(super) const TAG_MASK: usize = if Self::MAY_BE_TAGGED { HEADERLESS } else { 0 };
 
     #[inline(always)]
     pub(super) fn from_tagged(pointer: NonNull<T>) -> Self {
@@ -116,13 +147,43 @@ impl<T: ?Sized> Gc<T> {
     }
 
     #[inline(always)]
-    pub(super) fn is_dead(self) -> bool {
+    pub(super) fn header(&self) -> Option<&Header> {
+        if !self.has_header() {
+            return None;
+        }
         // SAFETY: the object's memory lasts while a handle does, and it has a header at this offset.
-        self.has_header()
-            && unsafe {
-                let offset = object::value_offset(align_of_val(self.pointer.as_ref()));
-                Header::of(self.pointer.addr().get() - offset).is_dead()
-            }
+        Some(unsafe {
+            let offset = object::value_offset(align_of_val(self.pointer.as_ref()));
+            Header::of(self.pointer.addr().get() - offset)
+        })
+    }
+
+    #[inline(always)]
+    pub(super) fn is_dead(self) -> bool {
+        matches!(self.header(), Some(header) if header.is_dead())
+    }
+
+    /// Lets any thread run the destructor, as if the object came from [`new_shared`](Self::new_shared),
+    /// and returns the handle. This is the shared form of every other way of making one. Any thread
+    /// may call it, even after the one that made the object has ended.
+    ///
+    /// ```
+    /// use besom::{Gc, unsize};
+    ///
+    /// let words: Gc<[String]> = Gc::share("a b".split(' ').map(String::from).collect());
+    /// let task = Gc::share(unsize!(Gc::new(move || words.len()) => dyn Fn() -> usize + Send));
+    /// assert_eq!(task(), 2);
+    /// ```
+    pub fn share(this: Self) -> Self
+    where
+        T: Send,
+    {
+        arch::pin(&this);
+        if let Some(header) = this.header() {
+            // SAFETY: `T` is `Send`, and the handle is pinned.
+            unsafe { header.share() };
+        }
+        this
     }
 
     /// The value, or `None` if the object is dead: it was found unreachable, and its destructor has
@@ -173,7 +234,7 @@ impl<T: ?Sized> Gc<T> {
         ptr::addr_eq(Self::as_ptr(this), Self::as_ptr(other))
     }
 
-    /// A handle that does not keep the object alive.
+    /// A handle that does not keep the object alive. A dead object gives [`Weak::new`].
     #[track_caller]
     pub fn downgrade(this: &Self) -> Weak<T> {
         or_panic(Self::try_downgrade(this))

@@ -3,13 +3,20 @@
 mod convert;
 mod gc;
 mod object;
+mod part;
 mod root;
+#[cfg(feature = "serde")]
+mod serial;
+mod trail;
 mod traits;
+mod unfinished;
 mod weak;
-mod weak_map;
+pub mod weak_map;
 
 pub use gc::Gc;
 pub use object::OutOfMemory;
+pub use part::Part;
 pub use root::Root;
+#[cfg(feature = "serde")]
+pub use serial::Graph;
 pub use weak::Weak;
-pub use weak_map::WeakMap;

@@ -121,19 +121,40 @@ fn kind_for<T: ?Sized>(pointer_free: bool) -> Kind {
 #[inline(always)]
 #[track_caller]
 pub unsafe fn create<T: 'static>(value: T, shared: bool) -> Result<NonNull<T>, OutOfMemory> {
+    let place = reserve::<T>()?;
+    // SAFETY: the place is new, and the caller's promise is the same.
+    unsafe { fill(place, value, shared) };
+    Ok(place)
+}
+
+/// Allocates an object for a `T`, and returns where the value goes. Until [`fill`], it has no
+/// destructor.
+#[inline(always)]
+#[track_caller]
+pub fn reserve<T: 'static>() -> Result<NonNull<T>, OutOfMemory> {
+    let (_, place) = allocate(Layout::new::<T>(), kind_for::<T>(is_pointer_free::<T>()), 0)?;
+    // SAFETY: objects are not at address 0.
+    Ok(unsafe { NonNull::new_unchecked(at(place)) })
+}
+
+/// Gives an object its value. If `shared`, any thread may drop it.
+///
+/// # Safety
+/// This thread got `place` from [`reserve`], and has not filled it. If `shared`, `T` is `Send`.
+#[inline(always)]
+pub unsafe fn fill<T>(place: NonNull<T>, value: T, shared: bool) {
     unsafe fn destroy<T>(start: usize) {
         let place = start + value_offset(align_of::<T>());
-        // SAFETY: `create` put a `T` there, and a destructor is called once.
+        // SAFETY: `fill` put a `T` there, and a destructor is called once.
         unsafe { at::<T>(place).drop_in_place() }
     }
-    let (cell, place) = allocate(Layout::new::<T>(), kind_for::<T>(is_pointer_free::<T>()), 0)?;
-    // SAFETY: the cell is new, and laid out for a `T`.
+    // SAFETY: the cell is laid out for a `T`, and has none yet.
     unsafe {
-        at::<T>(place).write(value);
+        place.write(value);
         if needs_drop::<T>() {
-            Header::of(cell.start).arm(destroy::<T> as Destructor, shared);
+            Header::of(place.addr().get() - value_offset(align_of::<T>()))
+                .arm(destroy::<T> as Destructor, shared);
         }
-        Ok(NonNull::new_unchecked(at(place)))
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::alloc::Layout;
 use std::fmt;
+use std::hash::{Hash, Hasher};
 use std::ptr::NonNull;
 
 use super::{Gc, OutOfMemory};
@@ -28,14 +29,19 @@ impl<T: ?Sized> Clone for Link<T> {
 impl<T: ?Sized> Link<T> {
     /// Makes an ephemeron that keeps `value` for as long as `key` lives.
     pub(super) fn new<K: ?Sized>(key: Gc<K>, value: Gc<T>) -> Result<Self, OutOfMemory> {
-        let cell = mutator::allocate(Kind::Weak, Layout::new::<Ephemeron>()).ok_or(OutOfMemory)?;
-        let link = Self(value.pointer.with_addr(cell));
+        let link = Self::allocate(value)?;
         link.ephemeron()
-            .fill(key.pointer.addr().get(), value.pointer.addr().get());
+            .fill(Gc::as_ptr(&key).addr(), value.pointer.addr().get());
         Ok(link)
     }
 
-    fn ephemeron(&self) -> &Ephemeron {
+    /// Makes a cleared ephemeron, for a value of the type and length of `like`.
+    pub(super) fn allocate(like: Gc<T>) -> Result<Self, OutOfMemory> {
+        let cell = mutator::allocate(Kind::Weak, Layout::new::<Ephemeron>()).ok_or(OutOfMemory)?;
+        Ok(Self(like.pointer.with_addr(cell)))
+    }
+
+    pub(super) fn ephemeron(&self) -> &Ephemeron {
         // SAFETY: the link keeps its cell alive.
         unsafe { Ephemeron::at(self.0.addr().get()) }
     }
@@ -63,6 +69,9 @@ impl<T: ?Sized> Link<T> {
 /// It stops upgrading as soon as a collection finds the object unreachable, before any destructor
 /// runs, and for good.
 ///
+/// Two are equal if they were made for the same object. Neither that nor the hash changes when the
+/// object dies, or when another takes its address, so a `Weak` can be a key.
+///
 /// ```
 /// use besom::Gc;
 ///
@@ -70,8 +79,10 @@ impl<T: ?Sized> Link<T> {
 /// let weak = Gc::downgrade(&strong);
 /// besom::collect();
 /// assert_eq!(weak.upgrade(), Some(strong));
+/// assert_eq!(weak, Gc::downgrade(&strong));
+/// assert_ne!(weak, Gc::downgrade(&Gc::new(5)));
 /// ```
-pub struct Weak<T: ?Sized>(Option<Link<T>>);
+pub struct Weak<T: ?Sized>(pub(super) Option<Link<T>>);
 
 impl<T: ?Sized> Weak<T> {
     /// One that never upgrades. It allocates nothing.
@@ -91,7 +102,8 @@ impl<T: ?Sized> Weak<T> {
         self.0?.get()
     }
 
-    /// Whether the two upgrade to the same object, or both to none.
+    /// Whether the two upgrade to the same object, or both to none. Unlike this, `==` tells dead
+    /// objects apart.
     pub fn ptr_eq(&self, other: &Self) -> bool {
         let address = |weak: &Self| weak.upgrade().map(|handle| Gc::as_ptr(&handle).addr());
         address(self) == address(other)
@@ -109,6 +121,23 @@ impl<T: ?Sized> Clone for Weak<T> {
 impl<T: ?Sized> Default for Weak<T> {
     fn default() -> Self {
         Self::new()
+    }
+}
+
+impl<T: ?Sized> PartialEq for Weak<T> {
+    fn eq(&self, other: &Self) -> bool {
+        match (self.0, other.0) {
+            (Some(link), Some(other)) => link.ephemeron().has_key_of(other.ephemeron()),
+            (link, other) => link.is_none() && other.is_none(),
+        }
+    }
+}
+
+impl<T: ?Sized> Eq for Weak<T> {}
+
+impl<T: ?Sized> Hash for Weak<T> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_usize(self.0.map_or(0, |link| link.ephemeron().hidden_key()));
     }
 }
 

@@ -1,19 +1,37 @@
 //! The cells of weak references. Each keeps its value alive if something else keeps its key.
 
 use std::hint::black_box;
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
+use std::sync::atomic::{AtomicU64, AtomicUsize};
 
 use super::{Cell, Heap, Stage};
 use crate::os::memory::{addresses_of, at};
 
+/// Counts the clearings. An address names one object only between two of them.
+static CLEARINGS: AtomicU64 = AtomicU64::new(0);
+/// The bit of a stamp which says that the key has died.
+const DIED: u64 = 1 << 63;
+
+/// A pass over the ephemerons. It must clear all those of a dead key, before the key is swept.
+#[derive(Clone, Copy)]
+pub struct Clearing(u64);
+
+impl Clearing {
+    pub fn begin() -> Self {
+        Self(CLEARINGS.fetch_add(1, SeqCst) + 1)
+    }
+}
+
 /// A cell of the kind `Weak`. All zero, it is cleared. A `Weak<T>` has its object as both key and value.
 #[repr(C)]
 pub struct Ephemeron {
+    /// It stays when the key has died, to tell which that was.
     key: AtomicUsize,
     value: AtomicUsize,
     /// The next of those that wait for a cell in the same group as this one's key.
     pub next_waiter: AtomicUsize,
+    /// The count of clearings when this was made; or, with `DIED`, when its key died.
+    stamp: AtomicU64,
 }
 
 impl Ephemeron {
@@ -28,10 +46,34 @@ impl Ephemeron {
 
     /// Fills in a new one.
     pub fn fill(&self, key: usize, value: usize) {
+        self.stamp.store(CLEARINGS.load(SeqCst), Relaxed);
         self.value.store(value, Relaxed);
         self.key.store(key, SeqCst);
         // Until the key was there, the ephemeron did not keep the value.
         black_box(value);
+    }
+
+    /// Makes the key the value, in one that was filled with none. The key is now fit to be read.
+    pub fn publish_key(&self) {
+        self.value.store(self.key.load(Relaxed), Release);
+    }
+
+    /// The address of the key, dead or alive, inverted so that it keeps nothing.
+    pub fn hidden_key(&self) -> usize {
+        !self.key.load(Relaxed)
+    }
+
+    /// Whether the two were made for the same key, and not for two that had one address in turn.
+    pub fn has_key_of(&self, other: &Self) -> bool {
+        let stamps = [self, other].map(|ephemeron| ephemeron.stamp.load(SeqCst));
+        let (low, high) = (stamps[0].min(stamps[1]), stamps[0].max(stamps[1]));
+        self.hidden_key() == other.hidden_key()
+            && match (low & DIED != 0, high & DIED != 0) {
+                (false, false) => true,
+                // One that is older than the clearing is about to have its turn in it.
+                (false, true) => low < high - DIED,
+                (true, _) => low == high,
+            }
     }
 
     /// Lets go of the value.
@@ -65,14 +107,14 @@ impl Ephemeron {
     }
 
     /// Lets go of both, for good.
-    pub fn clear(&self) {
+    pub fn clear(&self, clearing: Clearing) {
         self.drop_value();
-        self.key.store(0, SeqCst);
+        self.stamp.store(DIED | clearing.0, SeqCst);
     }
 
-    /// The cell of the key.
+    /// The cell of the key, unless that has died.
     pub fn key_cell(&self, heap: &Heap) -> Option<Cell> {
-        heap.cell_at(self.key.load(SeqCst))
+        (self.stamp.load(SeqCst) & DIED == 0).then(|| heap.cell_at(self.key.load(SeqCst)))?
     }
 
     /// The key's cell, and the word that holds the value.

@@ -20,7 +20,7 @@ mod verify;
 
 pub use block::{Block, GRANULE, GROUP_CELLS, Kind, MAX_GROUPS};
 pub use class::{CLASSES, Class, GRAIN, granted_size};
-pub use ephemeron::Ephemeron;
+pub use ephemeron::{Clearing, Ephemeron};
 pub use tables::{Cell, Stage, Tables};
 
 use std::ops::Range;

@@ -10,6 +10,7 @@ use crate::os::memory::at;
 pub type Destructor = unsafe fn(usize);
 
 const DEAD: usize = 1 << (usize::BITS - 1);
+const ABANDONED: usize = DEAD >> 1;
 
 /// The first 16 bytes of a droppable cell.
 ///
@@ -18,7 +19,8 @@ const DEAD: usize = 1 << (usize::BITS - 1);
 /// | not yet handed out | 0 | 0 |
 /// | alive | its [`Owner`] | the function |
 /// | due | the next due object | the function, and `DEAD` |
-/// | dropped | 0 | `DEAD` |
+/// | dropped, or waiting for its value | 0 | `DEAD` |
+/// | found unreachable after its thread ended | its [`Owner`] | the function, and `ABANDONED` |
 #[repr(C)]
 pub struct Header {
     pub link: AtomicUsize,
@@ -59,10 +61,28 @@ impl Header {
         self.destructor.store(destructor as usize, Release);
     }
 
-    /// Whether a collection has found the object unreachable.
+    /// Lets any thread drop the object, if it is alive.
+    ///
+    /// # Safety
+    /// The value is `Send`, and the caller keeps the object reachable.
+    pub unsafe fn share(&self) {
+        let cache = Cache::current();
+        // Another thread's count stays too high, which only makes its end more thorough.
+        if self.owner().is_some() && self.link.swap(Owner::ANY.0, Relaxed) == cache.owner().0 {
+            cache.undropped.set(cache.undropped.get() - 1);
+        }
+    }
+
+    /// Whether the value must not be read: its destructor has run or is due, or it is not there yet.
     #[inline(always)]
     pub fn is_dead(&self) -> bool {
         self.destructor.load(Relaxed) & DEAD != 0
+    }
+
+    /// Whether a collection has found the object unreachable, even if nobody is left to drop it.
+    #[inline(always)]
+    pub fn was_unreachable(&self) -> bool {
+        self.destructor.load(Relaxed) & (DEAD | ABANDONED) != 0
     }
 
     /// Who is to drop the object, if it is alive.
@@ -78,6 +98,12 @@ impl Header {
     pub fn flag_dead(&self) {
         self.destructor
             .store(self.destructor.load(Relaxed) | DEAD, Relaxed);
+    }
+
+    /// Records the death of an object whose thread has ended. Its value stays fit to be read.
+    pub fn flag_abandoned(&self) {
+        self.destructor
+            .store(self.destructor.load(Relaxed) | ABANDONED, Relaxed);
     }
 
     /// Takes the destructor of a due object, which leaves it in the state "dropped".

@@ -22,6 +22,7 @@ pub mod peek;
 pub mod process;
 pub mod reservation;
 pub mod signal;
+pub mod stack_room;
 pub mod tasks;
 pub mod text;
 pub mod thread;

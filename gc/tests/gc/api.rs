@@ -1,5 +1,6 @@
 //! `Gc<T>` has the sizes, traits and conversions that users expect.
 
+use std::any::Any;
 use std::cell::Cell;
 use std::collections::{BTreeSet, HashSet};
 use std::fmt::Display;
@@ -32,6 +33,7 @@ pub fn cases() -> Vec<Case> {
         case!(slices_from_iterators_that_misreport_their_length),
         case!(conversions_move_their_elements),
         case!(trait_objects_and_closures),
+        case!(downcast_gives_the_same_object),
         case!(pointer_free_data_is_not_scanned),
     ]
 }
@@ -153,6 +155,31 @@ fn trait_objects_and_closures() {
         }
     });
     assert_canaries_die();
+}
+
+fn downcast_gives_the_same_object() {
+    fn check<T: Any + Send + Sync + PartialEq>(make: fn() -> T) {
+        let boxed = Gc::<dyn Any>::from(Box::new(make()) as Box<dyn Any>);
+        let shared = besom::unsize!(Gc::new(make()) => dyn Any + Send + Sync);
+        let refused = boxed.downcast::<char>().unwrap_err();
+        assert!(Gc::ptr_eq(&refused, &boxed) && shared.downcast::<char>().is_err());
+        let typed = [boxed.downcast::<T>().unwrap(), shared.downcast().unwrap()];
+        let again = besom::unsize!(typed[0] => dyn Any);
+        assert_eq!(Gc::downgrade(&again), Gc::downgrade(&boxed));
+        let mut map = besom::WeakMap::from([(boxed, Gc::new(1))]);
+        assert_eq!(map.insert(again, Gc::new(2)), Some(Gc::new(1)));
+        collect_and_reuse();
+        assert!(typed.iter().all(|typed| **typed == make()));
+        assert!(std::ptr::addr_eq(&*typed[1], &*shared));
+    }
+    #[derive(PartialEq)]
+    #[repr(align(64))]
+    struct Aligned(String);
+    check(|| ());
+    check(|| 7u8);
+    check(|| "static");
+    check(|| String::from("owned"));
+    check(|| Aligned("aligned".into()));
 }
 
 fn pointer_free_data_is_not_scanned() {

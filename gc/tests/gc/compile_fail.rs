@@ -23,6 +23,14 @@ pub fn cases() -> Vec<Case> {
         case!(sending_a_destructor_guard),
         case!(new_shared_of_an_rc),
         case!(unsize_to_an_unrelated_type),
+        case!(sharing_an_object_with_an_rc),
+        case!(sharing_a_closure_that_may_not_be_send),
+        case!(part_that_is_a_borrow_of_a_local),
+        case!(part_of_a_whole_whose_lifetime_was_shortened),
+        case!(borrow_that_outlives_its_part),
+        case!(sending_a_part_that_is_a_cell),
+        case!(lengthening_the_lifetime_in_a_part),
+        case!(sending_a_weak_map_whose_keys_are_cells),
     ]
 }
 
@@ -162,5 +170,51 @@ fn unsize_to_an_unrelated_type() {
         "[1u8]",
         "vec![1u8]",
         "E0308",
+    );
+}
+
+fn sharing_an_object_with_an_rc() {
+    check("Gc::share(Gc::new($::new(1)));", "Arc", "Rc", "E0277");
+}
+
+fn sharing_a_closure_that_may_not_be_send() {
+    let template = "Gc::share(unsize!(Gc::new(|| ()) => dyn Fn() $));";
+    check(template, "+ Send", "", "E0277");
+}
+
+fn part_that_is_a_borrow_of_a_local() {
+    let template = "let local = 1; Gc::project(Gc::new(1), |value| $);";
+    check(template, "value", "&local", "E0597");
+}
+
+fn part_of_a_whole_whose_lifetime_was_shortened() {
+    let template =
+        "fn text<'a>(part: Part<&'a str>) -> Part<str> where $ { Part::map(part, |text| *text) }";
+    check(template, "'a: 'static", "", "E0521");
+}
+
+fn borrow_that_outlives_its_part() {
+    let template = "let value = { let part = Part::from(Gc::new(1)); $ }; send(value);";
+    check(template, "*part", "&*part", "E0597");
+}
+
+fn sending_a_part_that_is_a_cell() {
+    let template = "send(Gc::project(Gc::new((1, Cell::new(1))), |pair| &pair.$));";
+    check(template, "0", "1", "E0277");
+}
+
+fn lengthening_the_lifetime_in_a_part() {
+    let template = "let local = 1; let mut slot = &local;
+                    let part: Part<&'static i32> = Gc::new(&1).into(); let short: Part<&i32> = part;
+                    let cell = Part::from(Gc::new(Cell::new(&1))); $";
+    check(template, "slot = *short;", "cell.set(slot);", "E0597");
+}
+
+fn sending_a_weak_map_whose_keys_are_cells() {
+    check(
+        "send(WeakMap::<$<u8>, u8>::new());",
+        "Mutex",
+        "Cell",
+        "E0277",
     );
 }

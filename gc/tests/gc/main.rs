@@ -12,6 +12,7 @@ mod checks;
 mod compile_fail;
 mod concurrent;
 mod coroutines;
+mod cyclic;
 mod destructors;
 mod due;
 mod footprint;
@@ -26,15 +27,19 @@ mod libraries;
 mod limits;
 mod lookup;
 mod model;
+mod parts;
 mod pieces;
 mod plugins;
+mod printing;
 mod process;
 mod protected;
 mod quarantine;
 mod registers;
 mod roots;
+mod serial;
 mod settings;
 mod shapes;
+mod sharing;
 mod signals;
 mod statistics;
 mod support;
@@ -42,6 +47,7 @@ mod surroundings;
 mod threads;
 mod waits;
 mod weak;
+mod weak_keys;
 mod why_alive;
 
 use harness::in_both_modes;
@@ -85,6 +91,12 @@ fn main() -> std::process::ExitCode {
             in_both_modes(handlers::cases()),
             in_both_modes(laggards::cases()),
             in_both_modes(weak::cases()),
+            in_both_modes(weak_keys::cases()),
+            in_both_modes(cyclic::cases()),
+            in_both_modes(parts::cases()),
+            in_both_modes(sharing::cases()),
+            printing::cases(),
+            serial::cases(),
         ]
         .concat()
     })

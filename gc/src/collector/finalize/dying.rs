@@ -60,6 +60,8 @@ pub fn flag(heap: &Heap, caches: &Caches, mut mark: impl FnMut(usize)) {
                 if let Some(queue) = caches.queue_for(start) {
                     Header::of(start).flag_dead();
                     queue.add_dying(start);
+                } else if Header::of(start).owner().is_some() {
+                    Header::of(start).flag_abandoned();
                 }
             }
             if scanned & bit == 0 {

@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
-use crate::heap::{Block, Cell, Ephemeron, Heap, Kind};
+use crate::heap::{Block, Cell, Clearing, Ephemeron, Heap, Kind};
 
 /// Takes the word that holds an ephemeron's value, once its key is marked.
 type Found<'a> = &'a mut dyn FnMut(Range<usize>);
@@ -80,6 +80,7 @@ impl WeakRefs {
     /// Clears each ephemeron whose key is dead. The unreachable ones too: a destructor may read them.
     pub fn clear_dead(&self) {
         let (heap, tables) = (self.heap, self.heap.tables);
+        let clearing = Clearing::begin();
         for block in heap.blocks_of(Kind::Weak) {
             for cell in tables.cells(block, 0..block.cells(), |group, _| {
                 group.allocated.load(SeqCst)
@@ -90,7 +91,7 @@ impl WeakRefs {
                     .key_cell(heap)
                     .filter(|&key| !tables.is_marked(key))
                 {
-                    ephemeron.clear();
+                    ephemeron.clear(clearing);
                     self.take_waiters(key.block, key.group());
                 }
             }

@@ -1,0 +1,33 @@
+//! How much further the calling thread can recurse.
+
+use std::cell::Cell;
+use std::mem::MaybeUninit;
+use std::ptr;
+
+thread_local! {
+    /// The lowest address of the thread's stack, and its size.
+    static STACK: Cell<Option<(usize, usize)>> = const { Cell::new(None) };
+}
+
+/// Whether the thread is in the last eighth of its own stack, or the last 32 KiB. On a coroutine's,
+/// it cannot tell, and says no. A thread's first call allocates.
+pub fn is_running_out() -> bool {
+    let (lowest, size) = STACK.get().or_else(own_stack).unwrap_or_default();
+    STACK.set(Some((lowest, size)));
+    let room = (&raw const size).addr().wrapping_sub(lowest);
+    room < (size / 8).max(32 << 10)
+}
+
+fn own_stack() -> Option<(usize, usize)> {
+    let mut attributes = MaybeUninit::uninit();
+    let (mut lowest, mut size) = (ptr::null_mut(), 0);
+    // SAFETY: the attributes are read and destroyed only if the first call has filled them in.
+    unsafe {
+        if libc::pthread_getattr_np(libc::pthread_self(), attributes.as_mut_ptr()) != 0 {
+            return None;
+        }
+        libc::pthread_attr_getstack(attributes.as_ptr(), &mut lowest, &mut size);
+        libc::pthread_attr_destroy(attributes.as_mut_ptr());
+    }
+    Some((lowest.addr(), size))
+}
