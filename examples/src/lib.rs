@@ -4,6 +4,7 @@
 //!
 //! - `graph`: `Gc<T>` in a graph full of cycles.
 //! - `interior_pointer`: raw `gc_alloc`, and an object kept by a pointer into its middle.
+//! - `tree_walker`: an interpreter with closures and classes, for a language author to start from.
 //!
 //! `python/` is an extension for Python, in a package of its own.
 //!

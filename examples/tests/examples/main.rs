@@ -2,6 +2,7 @@
 //! so their tests are in `interp/tests`.
 
 mod memory_errors;
+mod tree_walker;
 
 use std::fs;
 use std::process::Command;
@@ -44,6 +45,7 @@ examples! {
         assert!(matches!(dropped, Some(59_000..=60_000)), "{output}");
     },
     memory_errors: |output| assert!(output.contains("\n  double-free\n"), "{output}"),
+    tree_walker: |output| assert_eq!(output, tree_walker::TOUR),
     interior_pointer: |output| {
         let expected = "the cursor is 512 bytes into an object of 1024\n\
                         it still holds 0 ... 4096 ... 16129\n\
