@@ -23,6 +23,11 @@ pub struct Stats {
     pub heap_bytes: usize,
     /// The most that `heap_bytes` has been.
     pub peak_heap_bytes: usize,
+    /// Objects that died after their threads had ended, and so were never dropped. See
+    /// [`Gc::share`](crate::Gc::share).
+    pub abandoned_objects: u64,
+    /// Destructors that the collector ran and that panicked.
+    pub destructor_panics: u64,
     /// How long the world was stopped, each time.
     pub pauses: PauseHistogram,
     /// Why a collection that should have been concurrent stopped the world, if one has.

@@ -24,6 +24,8 @@ pub fn stats() -> Stats {
             .saturating_sub(quarantine::bytes(runtime.heap)),
         heap_bytes: residency.bytes(),
         peak_heap_bytes: residency.peak(),
+        abandoned_objects: runtime.caches.abandoned.count(),
+        destructor_panics: runtime.caches.destructor_panics.count(),
         pauses: totals.pauses,
         fallback: totals.fallback,
     }

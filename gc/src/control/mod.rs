@@ -1,9 +1,11 @@
 //! The public functions that steer the collector, and ask it questions.
 
+mod charge;
 mod insight;
 mod ranges;
 mod settings;
 
+pub use charge::{charge_bytes, charge_fraction};
 pub use insight::{on_collection, stats, why_alive, write_heap_map};
 pub use ranges::{RootRange, add_roots, add_stack};
 pub use settings::{

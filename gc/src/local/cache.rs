@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicIsize, AtomicPtr, AtomicU32, AtomicU64
 
 use super::header::Header;
 use super::magazine::Magazine;
+use super::mishap::Mishap;
 use super::queue::FinalizationQueue;
 use super::run::Run;
 use crate::heap::{CLASSES, Class, Heap, Kind, bits};
@@ -184,6 +185,8 @@ pub struct Caches {
     pub shared_due: FinalizationQueue,
     /// Held to take one of those.
     pub shared_due_lock: Lock<()>,
+    pub abandoned: Mishap,
+    pub destructor_panics: Mishap,
 }
 
 impl Caches {
@@ -195,6 +198,8 @@ impl Caches {
             room: AtomicUsize::new(0),
             shared_due: FinalizationQueue::default(),
             shared_due_lock: Lock::new(()),
+            abandoned: Mishap::abandoned(),
+            destructor_panics: Mishap::destructor_panic(),
         }
     }
 

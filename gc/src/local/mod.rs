@@ -4,6 +4,7 @@
 mod cache;
 mod header;
 mod magazine;
+mod mishap;
 mod queue;
 mod run;
 

@@ -45,7 +45,9 @@ fn run_until(caches: &Caches, cache: &Cache, mut is_enough: impl FnMut(usize) ->
     cache.is_dropping.set(true);
     while let Some(start) = own().or_else(shared) {
         // SAFETY: it was on a due list, and has left it, so it is dropped only here.
-        permit.run(|| unsafe { Header::of(start).disarm()(start) });
+        if !permit.run(|| unsafe { Header::of(start).disarm()(start) }) {
+            caches.destructor_panics.record();
+        }
         // Nothing else keeps the object while it is being dropped.
         black_box(start);
         count += 1;

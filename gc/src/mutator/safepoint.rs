@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
-use super::destructors;
+use super::{destructors, thread};
 use crate::collector::{Collector, Pacer};
 use crate::history::History;
 use crate::local::{Cache, Caches};
@@ -35,6 +35,19 @@ pub(super) fn is_due(pacer: &Pacer, cache: &Cache) -> bool {
         || settings::stress().is_some()
 }
 
+/// Adds to what the thread owes the pacer, and has it pay soon. More than a budget would only mislead
+/// the pacer about the size of the next collection.
+pub fn charge(pacer: &Pacer, caches: &Caches, bytes: usize) {
+    let Some(cache) = thread::attach(caches) else {
+        return;
+    };
+    let room = pacer.budget().saturating_sub(cache.debt.get());
+    cache.debt.set(cache.debt.get() + bytes.min(room));
+    if cache.debt.get() >= interval(pacer) {
+        cache.call_to_safepoint();
+    }
+}
+
 /// Does the chores.
 pub(super) fn pass(
     collector: &'static Collector,
@@ -59,7 +72,7 @@ pub(super) fn pass(
 /// Tells the program of the collections that it has not heard of.
 pub fn run_callbacks(history: &History) {
     if let Some(permit) = history.has_news().then(Permit::new).flatten() {
-        history.report(|callback| permit.run(callback));
+        history.report(|callback| _ = permit.run(callback));
     }
 }
 
@@ -109,11 +122,13 @@ impl Permit {
     }
 
     /// Runs `code`. If it panics, the panic hook has reported that, and the allocation that happened
-    /// to run it is not to blame: so the panic ends here.
-    pub fn run(&self, code: impl FnOnce()) {
-        if let Err(payload) = panic::catch_unwind(AssertUnwindSafe(code)) {
-            std::mem::forget(panic::catch_unwind(AssertUnwindSafe(|| drop(payload))));
-        }
+    /// to run it is not to blame: so the panic ends here. Returns whether there was none.
+    pub fn run(&self, code: impl FnOnce()) -> bool {
+        let Err(payload) = panic::catch_unwind(AssertUnwindSafe(code)) else {
+            return true;
+        };
+        std::mem::forget(panic::catch_unwind(AssertUnwindSafe(|| drop(payload))));
+        false
     }
 }
 

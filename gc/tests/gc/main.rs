@@ -8,6 +8,7 @@ mod harness;
 
 mod api;
 mod borrows;
+mod charges;
 mod checks;
 mod compile_fail;
 mod concurrent;
@@ -95,6 +96,7 @@ fn main() -> std::process::ExitCode {
             in_both_modes(cyclic::cases()),
             in_both_modes(parts::cases()),
             in_both_modes(sharing::cases()),
+            in_both_modes(charges::cases()),
             printing::cases(),
             serial::cases(),
         ]

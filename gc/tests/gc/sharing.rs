@@ -1,16 +1,21 @@
-//! Objects that outlive their threads.
+//! Objects that outlive their threads, and the counts of what went wrong with destructors.
 
-use std::thread;
+use std::process::Command;
+use std::{env, panic, thread};
 
 use besom::Gc;
 
 use crate::harness::Case;
-use crate::support::{Canary, MANY, assert_canaries_die, assert_canaries_live, leaving_no_trace};
+use crate::support::{
+    Canary, MANY, STALE, assert_canaries_die, assert_canaries_live, collect, leaving_no_trace,
+};
 
 pub fn cases() -> Vec<Case> {
     vec![
         case!(every_way_of_making_has_a_shared_form),
         case!(shared_after_its_thread_has_ended),
+        case!(mishaps_are_counted),
+        case!(debugging_tells_of_each_mishap_once),
     ]
 }
 
@@ -38,6 +43,7 @@ fn every_way_of_making_has_a_shared_form() {
     assert_canaries_live();
     drop(objects);
     assert_canaries_die();
+    assert_eq!(besom::stats().abandoned_objects, 0);
 }
 
 fn shared_after_its_thread_has_ended() {
@@ -45,4 +51,36 @@ fn shared_after_its_thread_has_ended() {
     assert_canaries_live();
     leaving_no_trace(|| objects.into_iter().for_each(|object| _ = Gc::share(object)));
     assert_canaries_die();
+}
+
+fn mishaps_are_counted() {
+    struct Faulty;
+    impl Drop for Faulty {
+        fn drop(&mut self) {
+            panic::resume_unwind(Box::new(()));
+        }
+    }
+    let counts = || {
+        (0..3).for_each(|_| collect());
+        let stats = besom::stats();
+        [stats.abandoned_objects, stats.destructor_panics].map(|count| count as usize)
+    };
+    let objects = from_a_worker(|| (Gc::new(String::new()), Gc::new(1)));
+    assert_eq!(counts(), [0, 0]);
+    drop(objects);
+    leaving_no_trace(|| (0..2 * MANY).for_each(|_| _ = Gc::new(Faulty)));
+    let [abandoned, panics] = counts();
+    assert!((MANY - STALE..=MANY).contains(&abandoned), "{abandoned}");
+    assert!((2 * MANY - STALE..=2 * MANY).contains(&panics), "{panics}");
+}
+
+fn debugging_tells_of_each_mishap_once() {
+    let output = Command::new(env::current_exe().unwrap())
+        .env("GC_TEST_CASE", "sharing::mishaps_are_counted::stopped")
+        .env("BESOM_DEBUG", "1")
+        .output()
+        .unwrap();
+    let errors = String::from_utf8_lossy(&output.stderr);
+    let told = ["Gc::share", "Gc::try_get"].map(|remedy| errors.matches(remedy).count());
+    assert!(output.status.success() && told == [1, 1], "{errors}");
 }

@@ -62,6 +62,7 @@ pub fn flag(heap: &Heap, caches: &Caches, mut mark: impl FnMut(usize)) {
                     queue.add_dying(start);
                 } else if Header::of(start).owner().is_some() {
                     Header::of(start).flag_abandoned();
+                    caches.abandoned.record();
                 }
             }
             if scanned & bit == 0 {

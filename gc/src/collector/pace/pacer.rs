@@ -117,6 +117,11 @@ impl Pacer {
         self.allocated.load(Relaxed)
     }
 
+    /// How much may be charged between one collection and the next.
+    pub fn budget(&self) -> usize {
+        self.budget.load(Relaxed)
+    }
+
     /// How much of the budget has been spent.
     fn pressure(&self) -> usize {
         self.allocated() + self.heap.owned.growth()
