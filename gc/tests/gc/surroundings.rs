@@ -102,7 +102,7 @@ fn own_threads_are_not_pinned() {
 fn one_processor_gets_no_markers() {
     let chain = Chain::new(1 << 20);
     collect();
-    assert_eq!(os::threads_named("besom-marker"), []);
+    assert_eq!(os::threads_named("besom-marker").len(), 0);
     chain.check(1 << 20);
 }
 
