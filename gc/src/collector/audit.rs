@@ -121,10 +121,15 @@ fn check_word(heap: &Heap, slot: usize, word: usize, cell: Cell) {
 }
 
 fn check_pieces(heap: &Heap, stack: Range<usize>) {
-    let check = |Piece { slot, address }| {
-        if heap
-            .cell_at(address)
-            .is_some_and(|cell| !heap.tables.is_marked(cell))
+    let check = |Piece {
+                     slot,
+                     address,
+                     took_thorough_search,
+                 }| {
+        if !took_thorough_search
+            && heap
+                .cell_at(address)
+                .is_some_and(|cell| !heap.tables.is_marked(cell))
         {
             fail(format_args!(
                 "marking missed a reachable object: the piece of a handle at {slot:#x} keeps {address:#x}"

@@ -261,7 +261,7 @@ pub fn for_each_root(
             }
         }
         if origin.is_stack() {
-            let piece = |Piece { slot, address }| found(slot, address, true);
+            let piece = |Piece { slot, address, .. }| found(slot, address, true);
             // SAFETY: as above.
             unsafe { pieces::for_each(heap, range, piece) };
         }

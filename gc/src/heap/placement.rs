@@ -29,18 +29,19 @@ pub fn reserve(bytes: usize, heap_bytes: usize) -> Option<Reservation> {
     if heap_bytes < AMPLE {
         return Reservation::new(bytes);
     }
-    let mut reservation = Reservation::new(bytes + WINDOW + 2 * HUGE_PAGE)?;
+    let mut reservation = Reservation::new(bytes + 2 * WINDOW + 2 * HUGE_PAGE)?;
     let start = reservation.skip(0, HUGE_PAGE).start;
     // Stacks are full of pointers to this stack, to the program's code, and to the libraries and the
     // other threads' stacks, which are mapped on either side of the reservation.
     let (frame, code) = ((&raw const start).addr(), reserve as fn(_, _) -> _ as usize);
     let regions = [frame, code, start, start + bytes].map(|address| address as u32);
     let low_half = quietest_start(regions.into_iter().chain(lasting_halves(frame)));
+    // Nothing else is to share the heap's high half, or pointers to it would look like pieces.
+    let heap_start = start.next_multiple_of(WINDOW) + low_half as usize;
+    // The first address lingers on stacks, and if too round it would look like the top of another.
+    let heap_start = heap_start + HUGE_PAGE;
     // The reservation keeps the page before the heap for itself.
-    let gap = low_half
-        .wrapping_sub(start as u32)
-        .wrapping_sub(PAGE as u32);
-    reservation.skip(gap as usize, 1);
+    reservation.skip(heap_start - PAGE - start, 1);
     Some(reservation)
 }
 

@@ -7,7 +7,7 @@ use std::thread;
 use besom::{Gc, unsize};
 
 use crate::harness::Case;
-use crate::support::{KIB, collect, leaving_no_trace, os};
+use crate::support::{KIB, MIB, collect, leaving_no_trace, os};
 
 pub fn cases() -> Vec<Case> {
     vec![
@@ -20,6 +20,7 @@ pub fn cases() -> Vec<Case> {
         case!(pieces_in_an_added_range_keep_nothing),
         case!(pieces_keep_nothing_until_a_handle_is_made),
         case!(whole_pointer_keeps_no_neighbours),
+        case!(random_numbers_keep_little),
         case!(why_alive_names_a_piece),
     ]
 }
@@ -41,8 +42,9 @@ struct Cut {
 fn cuts() -> impl Iterator<Item = Cut> {
     let cut = |bytes| move |offset| Cut { bytes, offset };
     let whole = (9..16).map(cut((0, 8)));
+    let most = (9..16).map(cut((0, 5)));
     let parts = [(0, 4), (1, 8), (2, 8)].map(|bytes| [8, 12].map(cut(bytes)));
-    whole.chain(parts.into_iter().flatten())
+    whole.chain(most).chain(parts.into_iter().flatten())
 }
 
 /// Each makes an object, and returns what its handle holds.
@@ -177,6 +179,43 @@ fn whole_pointer_keeps_no_neighbours() {
     black_box(&whole);
     assert!((COUNT..4 * COUNT).contains(&survivors(&hidden)));
     black_box(&whole);
+}
+
+/// A number hits the heap, and what it keeps is a share of the heap, in proportion to the heap's size.
+/// So the share is much the same at any size. `PIECES_HEAP_MIB` sets one.
+fn random_numbers_keep_little() {
+    const STACK_WORDS: usize = 4 * MIB / size_of::<u64>();
+    struct Node(#[expect(dead_code)] [Option<Gc<Node>>; 2]);
+    fn tree(depth: u32) -> Gc<Node> {
+        Gc::new(Node([(); 2].map(|()| depth.checked_sub(1).map(tree))))
+    }
+    fn number(random: &mut fastrand::Rng) -> u64 {
+        let float = |random: &mut fastrand::Rng| u64::from((random.f32() * 2e3 - 1e3).to_bits());
+        match random.u8(..5) {
+            0 => random.u64(..),
+            1 => random.u64(..) >> random.u32(..64),
+            2 => (random.i64(..) >> random.u32(..64)).cast_unsigned(),
+            3 => (random.f64() * 2e3 - 1e3).to_bits(),
+            _ => float(random) << 32 | float(random),
+        }
+    }
+    let bytes = std::env::var("PIECES_HEAP_MIB").map_or(48, |text| text.parse().unwrap()) * MIB;
+    let measure = move || {
+        let plant = || (0..bytes / KIB).map(|_| tree(5)).collect::<Vec<_>>();
+        let mut trees = leaving_no_trace(plant);
+        let (mut numbers, mut random) = ([0; STACK_WORDS], fastrand::Rng::with_seed(1));
+        numbers.fill_with(|| number(&mut random));
+        black_box(&numbers);
+        // The rest of the list is freed, and so is no root.
+        trees = black_box(trees[..1].to_vec());
+        collect();
+        black_box((&numbers, trees));
+        besom::stats().live_bytes
+    };
+    let thread = thread::Builder::new().stack_size(16 * MIB).spawn(measure);
+    let kept = thread.unwrap().join().unwrap();
+    println!("{kept} of {bytes} bytes were kept");
+    assert!((8 * KIB..bytes / 100).contains(&kept));
 }
 
 fn why_alive_names_a_piece() {

@@ -1,0 +1,81 @@
+//! The kinds of handle. To add one, implement [`Handle`] and list it in [`NAMES`].
+
+use std::fmt::Debug;
+use std::hint::black_box;
+
+use besom::{Gc, unsize};
+
+/// The types below, as the generator writes them.
+pub const NAMES: &[&str] = &["Plain", "Droppable", "Text", "Dynamic", "Weak", "Reference"];
+
+/// Something that points into the heap, and must keep what it points to.
+pub trait Handle: Copy + 'static {
+    /// Makes one, to an object of its own.
+    fn new() -> Self;
+
+    /// An address in the cell that it must keep.
+    fn address(self) -> usize {
+        // SAFETY: the types that use this begin with an address.
+        unsafe { std::mem::transmute_copy(&self) }
+    }
+}
+
+/// To a value with no destructor.
+pub type Plain = Gc<[u64; 4]>;
+/// To a value behind a header.
+pub type Droppable = Gc<String>;
+/// With a length.
+pub type Text = Gc<str>;
+/// With a vtable, and a tag in its lowest bit.
+pub type Dynamic = Gc<dyn Debug>;
+/// It keeps the cell that says whether its object lives.
+pub type Weak = besom::Weak<u64>;
+/// Into the middle of an object, with no handle behind it.
+pub type Reference = &'static u64;
+
+impl Handle for Plain {
+    fn new() -> Self {
+        Gc::new([7; 4])
+    }
+}
+
+impl Handle for Droppable {
+    fn new() -> Self {
+        Gc::new(String::new())
+    }
+}
+
+impl Handle for Text {
+    fn new() -> Self {
+        "a broom made of twigs".into()
+    }
+}
+
+impl Handle for Dynamic {
+    fn new() -> Self {
+        unsize!(Gc::new([7u32; 6]) => dyn Debug)
+    }
+}
+
+impl Handle for Weak {
+    fn new() -> Self {
+        Gc::downgrade(&Gc::new(7))
+    }
+}
+
+impl Handle for Reference {
+    fn new() -> Self {
+        // SAFETY: a pointer into an object keeps it, which is what is being tested.
+        unsafe { &(*Gc::as_ptr(&<Plain as Handle>::new()))[3] }
+    }
+}
+
+/// Makes a handle with garbage on both sides, so that no neighbour's pointer keeps its object.
+#[inline(never)]
+pub(crate) fn among_garbage<H: Handle>() -> H {
+    let litter = || (0..20).for_each(|_| _ = black_box(H::new()));
+    litter();
+    let handle = H::new();
+    litter();
+    handle
+}
