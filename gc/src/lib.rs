@@ -39,17 +39,24 @@
 //!
 //! # The contract
 //!
+//! No conservative collector can be proved safe against an optimiser. This one passes a generated
+//! suite of 2,932 optimised programs that move handles in everyday types, and `docs/embedding.md`
+//! lists each known way to lose an object, with its remedy.
+//!
 //! 1. An object lives while an aligned word that points into it is in *seen* memory: a stack or
 //!    register of any thread, a global, a thread-local, a range given to [`add_roots`], a live
-//!    object, or an allocation of Rust's global allocator that is aligned to a word or more.
+//!    object, or an allocation of Rust's global allocator that is aligned to a word or more. On
+//!    stacks and in registers, a handle that the optimiser has misaligned or cut in two counts too.
 //! 2. To see the last of these, this crate is the global allocator (the default feature
 //!    `global-allocator`). Without it the raw interface works, and making a [`Gc`] panics.
-//! 3. A handle that is anywhere else keeps nothing alive: in C's memory, in a file, encoded, or in a
-//!    misaligned field of a `repr(packed)` type.
+//! 3. A handle that is anywhere else keeps nothing alive: in C's memory, in a file, encoded, in a
+//!    misaligned field of a `repr(packed)` type, or in a moved enum that another variant cuts more
+//!    finely, as five `u16`s or ten `u8`s do.
 //! 4. Any word that happens to point into an object keeps it, so no one object is sure to be freed.
 //! 5. A destructor runs at most once, on the thread that made the object, inside a collected
 //!    allocation, in [`collect`], or when that thread ends. By then the objects with destructors that
-//!    died with it are dead too, and using one panics.
+//!    died with it are dead too, and using one panics. A borrow that was taken earlier, by a
+//!    suspended future or through a leaked `Box`, still reads intact memory, but of a dropped value.
 
 // The layers, from the top. Each imports only from those below it.
 mod handle;

@@ -21,6 +21,7 @@ mod freed;
 mod handlers;
 mod heap_map;
 mod holders;
+mod holes;
 mod laggards;
 mod layers;
 mod layouts;
@@ -74,6 +75,7 @@ fn main() -> std::process::ExitCode {
             in_both_modes(due::cases()),
             in_both_modes(freed::cases()),
             in_both_modes(holders::cases()),
+            holes::cases(),
             in_both_modes(layouts::cases()),
             in_both_modes(libraries::cases()),
             in_both_modes(lookup::cases()),
