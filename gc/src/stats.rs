@@ -19,7 +19,7 @@ pub struct Stats {
     pub live_bytes: usize,
     /// Bytes that the global allocator has handed out, or that threads hold ready for it.
     pub owned_bytes: usize,
-    /// Bytes of the heap that take memory now, in use or not. The side tables add about 3%.
+    /// Bytes of the heap that take memory now, in use or not. The side tables add about 4%.
     pub heap_bytes: usize,
     /// The most that `heap_bytes` has been.
     pub peak_heap_bytes: usize,

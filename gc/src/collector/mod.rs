@@ -245,11 +245,15 @@ impl Collector {
     fn run(&'static self, driver: &mut Driver, mode: Mode) {
         self.prepare();
         self.choose_page_size(driver, mode);
-        let mut result = Cycle::new(self, driver, mode).run();
+        let mut scratch = self
+            .pool
+            .scratch()
+            .expect("guests leave when a collection ends");
+        let mut result = Cycle::new(self, driver, &mut scratch, mode).run();
         if let Err(Failure::Tracking(fallback)) = result {
             self.fall_back(fallback);
             driver.has_stale_marks = true;
-            result = Cycle::new(self, driver, Mode::Stopped).run();
+            result = Cycle::new(self, driver, &mut scratch, Mode::Stopped).run();
         }
         driver.has_stale_marks = result.is_err();
         driver.handed_over = None;

@@ -199,7 +199,7 @@ pub fn try_for_each_word(
     mut visit: impl FnMut(usize, usize) -> io::Result<()>,
 ) -> io::Result<()> {
     let mut result = Ok(());
-    for_each_word(heap.tables, cell.span(), |slot, word| {
+    for_each_word(heap, cell.span(), |slot, word| {
         if result.is_ok() {
             result = visit(slot, word);
         }

@@ -21,6 +21,19 @@ pub fn ones(mut word: u64) -> impl Iterator<Item = usize> {
     })
 }
 
+/// The stretches of set bits of `word`, lowest first.
+#[inline(always)]
+pub fn stretches(mut word: u64) -> impl Iterator<Item = Range<usize>> {
+    std::iter::from_fn(move || {
+        // Adding its lowest bit clears a stretch, and sets the bit above it.
+        let carried = word.wrapping_add(word & word.wrapping_neg());
+        let stretch = word.trailing_zeros() as usize..carried.trailing_zeros() as usize;
+        let is_any = word != 0;
+        word &= carried;
+        is_any.then_some(stretch)
+    })
+}
+
 /// For each word that holds some of the bits in `range`: its index, and a mask of those bits.
 #[inline]
 pub fn masks(range: Range<usize>) -> impl Iterator<Item = (usize, u64)> {

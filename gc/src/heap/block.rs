@@ -191,6 +191,12 @@ impl Shape {
         Self(u64::from(slab.inverse) << 32 | (slab.cell_size as u64) << 16 | slab.kind as u64)
     }
 
+    /// The number of the cell at `offset` in a slab of this shape.
+    #[inline(always)]
+    pub fn index_at(self, offset: usize) -> Option<usize> {
+        (self != Self::NO_SLAB).then(|| (offset * (self.0 >> 32) as usize) >> 32)
+    }
+
     /// The slab of this shape that holds `address`.
     #[inline(always)]
     pub fn slab_around(self, address: usize) -> Option<Block> {

@@ -6,6 +6,7 @@ mod block;
 mod class;
 mod ephemeron;
 mod false_pointers;
+mod large;
 mod owned;
 pub mod placement;
 pub mod quarantine;
@@ -68,20 +69,23 @@ impl Heap {
             .min(self.tables.capacity() / 8 * 7)
     }
 
-    /// The block that holds `address`: from the table if it is a slab, and otherwise from the tree.
+    /// The block that holds `address`, from the tables that stand in for the tree.
     #[inline(always)]
     pub fn block_at(&self, address: usize) -> Option<Block> {
         match self.tables.shape_at(address)?.slab_around(address) {
             Some(slab) => Some(slab),
-            None => self.block_in_tree(address),
+            None => self.large_block_at(address),
         }
     }
 
-    #[cold]
     #[inline(never)]
-    fn block_in_tree(&self, address: usize) -> Option<Block> {
-        let in_tree = || Some(self.space.lock().record_at(address)?.block());
-        self.tables.grown().contains(&address).then(in_tree)?
+    fn large_block_at(&self, address: usize) -> Option<Block> {
+        let mut near = self
+            .tables
+            .grown()
+            .contains(&address)
+            .then(|| self.tables.large.near(address))?;
+        near.find(|block| block.span().contains(&address))
     }
 
     /// The allocated cell that `word` points into. This is where a word that may be a pointer
@@ -129,19 +133,11 @@ impl Heap {
 
     /// The blocks that have a part in `range`, which lies within one granule, each with that part.
     pub fn blocks_in(&self, range: Range<usize>) -> impl Iterator<Item = (Block, Range<usize>)> {
-        let mut from = range.start;
-        std::iter::from_fn(move || {
-            let in_tree = || self.space.lock().block_from(from);
-            let block =
-                (from < range.end).then(|| self.tables.slab_at(from).or_else(in_tree))??;
-            let part = overlap(&block.span(), &(from..range.end));
-            from = if block.class().is_some() {
-                range.end
-            } else {
-                part.end
-            };
-            (!part.is_empty()).then_some((block, part))
-        })
+        let slab = self.tables.slab_at(range.start);
+        let large = slab.is_none().then(|| self.tables.large.near(range.start));
+        let blocks = slab.into_iter().chain(large.into_iter().flatten());
+        let parts = blocks.map(move |block| (block, overlap(&block.span(), &range)));
+        parts.filter(|(_, part)| !part.is_empty())
     }
 
     /// Says whether the heap should grow into huge pages from now on.

@@ -6,10 +6,9 @@
 use std::hint::black_box;
 use std::ops::Range;
 
-use super::block::Kind;
-use super::tables::Tables;
+use super::{Block, Heap, Kind};
 use crate::os::arch::{WORD, load_word};
-use crate::os::memory::{PAGE, overlap};
+use crate::os::memory::{PAGE, addresses_of, overlap};
 use crate::os::peek;
 
 /// The aligned words in `range`.
@@ -22,38 +21,68 @@ pub unsafe fn words_in(range: Range<usize>) -> impl Iterator<Item = usize> {
     (range.start.div_ceil(WORD)..range.end / WORD).map(|index| unsafe { load_word(index * WORD) })
 }
 
-/// Calls `visit` with the address and the value of each word of `range`. That is some cells of one
-/// block, cut only between pages.
+/// Calls `visit` with each part of `range`, and where its words can be read: there, or in `buffer`,
+/// which holds whole pages. The range is some cells of one block, cut only between pages.
 #[inline(always)]
-pub fn for_each_word(tables: &Tables, range: Range<usize>, mut visit: impl FnMut(usize, usize)) {
-    if range.len() >= PAGE && !is_safe_to_read(tables, &range) {
-        return through_kernel(range, &mut visit);
+pub fn for_each_part(
+    heap: &Heap,
+    range: Range<usize>,
+    buffer: &mut [usize],
+    mut visit: impl FnMut(usize, Range<usize>),
+) {
+    if is_safe_to_read(heap, &range) {
+        return visit(range.start, range);
+    }
+    let step = size_of_val(buffer);
+    for start in (range.start & !(PAGE - 1)..range.end).step_by(step) {
+        let part = overlap(&(start..start + step), &range);
+        let words = &mut buffer[..part.len() / WORD];
+        // SAFETY: the heap is always mapped, and cells are aligned.
+        unsafe { peek::copy(part.start, words) };
+        visit(part.start, addresses_of(words));
+    }
+}
+
+/// Calls `visit` with the address and the value of each word of such a range.
+#[inline(always)]
+pub fn for_each_word(heap: &Heap, range: Range<usize>, mut visit: impl FnMut(usize, usize)) {
+    if range.len() >= PAGE {
+        return for_each_of_many(heap, range, &mut visit);
     }
     let mut slot = range.start;
     while slot < range.end {
-        // SAFETY: the heap is always mapped, and none of these pages is protected.
+        // SAFETY: the heap is always mapped, and only whole pages of a cell may be protected.
         visit(slot, unsafe { load_word(slot) });
         slot += WORD;
     }
 }
 
-fn is_safe_to_read(tables: &Tables, range: &Range<usize>) -> bool {
-    let slab = tables.slab_at(range.start);
-    slab.is_some_and(|slab| slab.kind != Kind::OwnedScanned || slab.cell_size < PAGE)
-        || tables.is_still() && peek::is_readable(range)
-}
-
 #[inline(never)]
-fn through_kernel(range: Range<usize>, visit: &mut dyn FnMut(usize, usize)) {
+fn for_each_of_many(heap: &Heap, range: Range<usize>, visit: &mut impl FnMut(usize, usize)) {
     let mut buffer = [0; PAGE / WORD];
-    for page in (range.start & !(PAGE - 1)..range.end).step_by(PAGE) {
-        let part = overlap(&(page..page + PAGE), &range);
-        let words = &mut buffer[..part.len() / WORD];
-        // SAFETY: the heap is always mapped, and cells are aligned.
-        unsafe { peek::copy(part.start, words) };
-        (part.step_by(WORD).zip(words)).for_each(|(slot, word)| visit(slot, *word));
-    }
+    for_each_part(heap, range, &mut buffer, |start, readable| {
+        // SAFETY: that is where the part can be read.
+        let words = unsafe { words_in(readable) };
+        (start..)
+            .step_by(WORD)
+            .zip(words)
+            .for_each(|(slot, word)| visit(slot, word));
+    });
     // This may be the stack of one of the program's threads.
     buffer.fill(0);
     black_box(&buffer);
+}
+
+#[inline(always)]
+fn is_safe_to_read(heap: &Heap, range: &Range<usize>) -> bool {
+    let is_never_protected =
+        |block: Block| block.kind != Kind::OwnedScanned || block.cell_size < PAGE;
+    // The block may have been freed, and its pages have become another's.
+    let is_whole = |block: &Block| range.end <= block.span().end;
+    range.len() < PAGE
+        || heap
+            .block_at(range.start)
+            .filter(is_whole)
+            .is_some_and(is_never_protected)
+        || heap.tables.is_still() && peek::is_readable(range)
 }

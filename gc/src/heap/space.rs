@@ -240,6 +240,7 @@ impl Space {
         }
         self.note_change(old);
         record.change(new);
+        self.tables.large.insert(new);
         self.bytes[old.kind as usize] = self.bytes_of(old.kind) - old.cell_size + size;
         let span = old.span().end.min(new.span().end)..new.span().end;
         let untouched = self.tables.residency.untouched_part(span.clone());

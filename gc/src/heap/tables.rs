@@ -11,6 +11,7 @@ use super::bits::{self, Bitmap};
 use super::block::{Block, GRANULE, GROUP_CELLS, Kind, Shape};
 use super::class::{GRAIN, MAX_CELL};
 use super::false_pointers::FalsePointers;
+use super::large::LargeBlocks;
 use super::record::Records;
 use super::residency::Residency;
 use crate::os::memory::{self, HUGE_PAGE, Reservation, Zeroed};
@@ -20,11 +21,14 @@ use crate::os::reservation::Growth;
 const GROUP_STRIDE: usize = GROUP_CELLS * GRAIN;
 
 /// The bits of up to 64 neighbouring cells.
+#[repr(align(32))]
 pub struct Group {
     /// Cells that are objects, or that a thread holds ready to hand out.
     pub allocated: AtomicU64,
     /// Cells that the current or last collection has reached. Sweeping clears them.
     pub marked: AtomicU64,
+    /// Cells that a pointer has been found to, and that wait for a marker. Only markers use it.
+    pub grey: AtomicU64,
 }
 
 impl Group {
@@ -142,6 +146,7 @@ pub struct Tables {
     notes: &'static [Notes],
     /// For each kind, where its blocks start, so that a phase can visit one kind alone.
     starts: [Bitmap; Kind::ALL.len()],
+    pub(super) large: LargeBlocks,
     pub(super) records: Records,
     /// Which granules take memory.
     pub residency: Residency,
@@ -167,6 +172,7 @@ impl Tables {
             groups: reservation.growing_table(bytes / GROUP_STRIDE),
             notes: reservation.growing_table(bytes / GROUP_STRIDE),
             starts: Kind::ALL.map(|_| Bitmap::new(reservation, bytes / MAX_CELL)),
+            large: LargeBlocks::new(reservation, base..base + bytes),
             records: Records::new(reservation, base..base + bytes),
             residency: Residency::new(reservation, base..base + bytes),
             false_pointers: FalsePointers::new(reservation, base..base + bytes),
@@ -273,8 +279,15 @@ impl Tables {
         self.shape_at(address)?.slab_around(address)
     }
 
+    /// The bits of all the groups, of which each granule has [`MAX_GROUPS`](super::MAX_GROUPS).
     #[inline(always)]
-    fn first_group(&self, address: usize) -> usize {
+    pub fn all_groups(&self) -> &'static [Group] {
+        self.groups
+    }
+
+    /// The number, among all the groups, of the first one of the block at `address`.
+    #[inline(always)]
+    pub fn first_group(&self, address: usize) -> usize {
         (address - self.base) / GROUP_STRIDE
     }
 
@@ -410,6 +423,10 @@ impl Tables {
                 Shape::NO_SLAB
             };
             self.shapes[offset / GRANULE].store(shape.0, Release);
+        } else if present {
+            self.large.insert(block);
+        } else {
+            self.large.remove(block);
         }
     }
 

@@ -109,6 +109,12 @@ fn check_tables(space: &Space) -> Result<(), Corruption> {
             start,
             "the table differs from the tree",
         )?;
+        let is_found = |address| tables.large.near(address).any(|found| found == block);
+        require(
+            block.class().is_some() || is_found(start) && is_found(block.span().end - 1),
+            start,
+            "the table of large blocks differs from the tree",
+        )?;
         let beyond = tables.cells(block, block.cells()..block.groups() * 64, |group, _| {
             group.allocated.load(Relaxed)
         });

@@ -19,6 +19,8 @@ pub unsafe trait Zeroed {}
 // SAFETY: integers.
 unsafe impl Zeroed for AtomicU8 {}
 // SAFETY: as above.
+unsafe impl Zeroed for u32 {}
+// SAFETY: as above.
 unsafe impl Zeroed for AtomicU32 {}
 // SAFETY: as above.
 unsafe impl Zeroed for AtomicU64 {}

@@ -28,6 +28,7 @@ pub mod text;
 pub mod thread;
 pub mod touched;
 pub mod tracker;
+pub mod vector;
 pub mod wait;
 
 /// Learns what cannot be asked later: in a signal handler, in a stop, or in a forked child whose parent

@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::fd::{self, LazyFd};
-use super::memory::{PAGE, overlap};
+use super::memory::{PAGE, at, overlap};
 
 // Bits of a page's entry.
 const PRESENT: u64 = 1 << 63;
@@ -53,10 +53,39 @@ impl PageMap {
     }
 }
 
+/// As [`PageMap::for_each_touched`], for a large part of the heap. Where nothing can be swapped out it
+/// asks only what is in memory, which is faster, and is not misled by write tracking.
+pub fn for_each_touched_in_heap(range: Range<usize>, mut visit: impl FnMut(Range<usize>)) {
+    let mut resident = [0u8; 1024];
+    let mut start = range.start & !(PAGE - 1);
+    while start < range.end {
+        let len = (range.end - start).min(resident.len() * PAGE);
+        // SAFETY: the kernel writes a byte for each page.
+        let is_known = unsafe { libc::mincore(at(start), len, resident.as_mut_ptr()) } == 0;
+        if !is_known || has_swap() {
+            return PageMap::default().for_each_touched(start.max(range.start)..range.end, visit);
+        }
+        for pages in resident[..len.div_ceil(PAGE)].chunk_by(|a, b| (a ^ b) & 1 == 0) {
+            let part = overlap(&(start..start + pages.len() * PAGE), &range);
+            start += pages.len() * PAGE;
+            if pages[0] & 1 != 0 {
+                visit(part);
+            }
+        }
+    }
+}
+
+fn has_swap() -> bool {
+    // SAFETY: all zero is a valid `sysinfo`, and the kernel fills it in.
+    unsafe {
+        let mut info: libc::sysinfo = std::mem::zeroed();
+        libc::sysinfo(&mut info) != 0 || info.totalswap > 0
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::os::memory::at;
     use crate::os::reservation::map_for_good;
 
     #[test]
@@ -80,6 +109,9 @@ mod tests {
             page(999)..range.end,
         ];
         assert_eq!(parts(PageMap::default()), expected);
+        let mut in_heap = Vec::new();
+        for_each_touched_in_heap(range.clone(), |part| in_heap.push(part));
+        assert_eq!(in_heap, expected);
         assert_eq!(
             parts(PageMap(LazyFd::new(c""))),
             std::slice::from_ref(&range)

@@ -28,6 +28,7 @@ mod layouts;
 mod libraries;
 mod limits;
 mod lookup;
+mod marking;
 mod model;
 mod parts;
 mod pieces;
@@ -81,6 +82,7 @@ fn main() -> std::process::ExitCode {
             in_both_modes(lookup::cases()),
             in_both_modes(pieces::cases()),
             in_both_modes(plugins::cases()),
+            in_both_modes(marking::cases()),
             in_both_modes(process::cases()),
             in_both_modes(protected::cases()),
             in_both_modes(quarantine::cases()),

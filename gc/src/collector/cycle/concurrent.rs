@@ -183,7 +183,7 @@ fn queue_written_pages(cycle: &mut Cycle<'_>, helpers: usize) -> Result<(), Fail
     cycle
         .timed(Phase::Track, |cycle| {
             remembered.take(cycle.collector.helpers, helpers, |pages| {
-                pool.overflow(pages)
+                pool.add_pages(pages)
             })
         })
         .map_err(Failure::Tracking)

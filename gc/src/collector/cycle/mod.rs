@@ -8,7 +8,7 @@ use std::cell::RefCell;
 use std::time::{Duration, Instant};
 
 use super::finalize::{dying, orphans};
-use super::mark::Worker;
+use super::mark::{Scratch, Worker};
 use super::pace::{Mode, Survey};
 use super::pause::Failure;
 use super::roots::{Roots, pieces};
@@ -37,7 +37,7 @@ struct InOnePause<'a>(&'a Roots<'a>);
 
 impl Schedule for InOnePause<'_> {
     fn start_marking(&mut self, cycle: &mut Cycle<'_>) -> Result<(), Failure> {
-        cycle.worker.marker.is_alone = cycle.helpers == 0;
+        cycle.worker.set_alone(cycle.helpers == 0);
         cycle.mark_roots(self.0)
     }
 
@@ -54,7 +54,7 @@ pub(super) struct Cycle<'a> {
     collector: &'static Collector,
     heap: &'static Heap,
     driver: &'a mut Driver,
-    worker: Worker<'static>,
+    worker: Worker<'a>,
     /// How many helper threads have a processor while the world is stopped.
     hired: usize,
     /// How many of them to call on for marking.
@@ -67,21 +67,26 @@ pub(super) struct Cycle<'a> {
 }
 
 impl<'a> Cycle<'a> {
-    pub(super) fn new(collector: &'static Collector, driver: &'a mut Driver, mode: Mode) -> Self {
+    pub(super) fn new(
+        collector: &'static Collector,
+        driver: &'a mut Driver,
+        scratch: &'a mut Scratch,
+        mode: Mode,
+    ) -> Self {
         let report = Collection::begin(mode == Mode::Concurrent);
         let is_large = collector.pacer.expected_marking() >= PARALLEL_BYTES;
         let processors = if is_large { limits::processors() } else { 1 };
         let hired = collector.helpers.hire(collector.world, processors - 1, || {
             collector
                 .remembered
-                .help(|pages| collector.pool.overflow(pages));
+                .help(|pages| collector.pool.add_pages(pages));
             collector.pool.help(None);
         });
         Self {
             collector,
             heap: collector.heap,
             driver,
-            worker: Worker::new(&collector.pool).expect("guests leave when a collection ends"),
+            worker: Worker::new(&collector.pool, scratch),
             hired,
             // While the program runs, half the processors are left to it.
             helpers: match mode {
@@ -179,12 +184,15 @@ impl<'a> Cycle<'a> {
                 if origin.is_stack() {
                     // SAFETY: as above.
                     unsafe {
-                        pieces::for_each(heap, range, |piece| marker.reconsider(piece.address))
+                        pieces::for_each(heap, range, |piece| marker.consider(piece.address))
                     };
                 }
             })
         };
-        self.timed(Phase::Roots, scan).map_err(Failure::Stack)
+        let result = self.timed(Phase::Roots, scan);
+        // Words must not wait to be shaded while the program runs, nor be lost with an abandoned cycle.
+        self.worker.hand_in();
+        result.map_err(Failure::Stack)
     }
 
     /// Does the marking that is pending, and returns whether it finished by `deadline`.
@@ -225,7 +233,6 @@ impl<'a> Cycle<'a> {
             for block in heap.blocks_of(Kind::OwnedScanned) {
                 orphans(heap.tables, block, 0..block.cells())
                     .for_each(|orphan| cycle.worker.marker.consider(orphan));
-                cycle.worker.unload(cycle.helpers);
             }
             cycle.worker.finish(cycle.helpers, None);
         });
@@ -255,8 +262,7 @@ impl<'a> Cycle<'a> {
             self.worker.marker.consider(start)
         });
         for words in pool.claims.outgoing(heap) {
-            self.worker.marker.scan_again(words);
-            self.worker.unload(self.helpers);
+            self.worker.marker.scan(words);
         }
         self.worker.finish(self.helpers, None);
         self.survey.dying += pool.scanned() - self.survey.scanned;

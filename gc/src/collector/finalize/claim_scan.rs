@@ -92,7 +92,7 @@ impl ClaimScan<'_> {
         }
         self.bytes += range.len();
         let shape_at = self.tables.shape_finder();
-        for_each_word(self.tables, range, |slot, word| {
+        for_each_word(self.heap, range, |slot, word| {
             match shape_at(word).map(|shape| shape.slab_around(word)) {
                 None => {}
                 Some(Some(slab)) => self.follow(slot, word, slab),

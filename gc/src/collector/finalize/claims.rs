@@ -177,7 +177,7 @@ pub fn for_each_target(
     range: Range<usize>,
     mut visit: impl FnMut(usize, usize, Cell),
 ) {
-    for_each_word(heap.tables, range, |slot, word| {
+    for_each_word(heap, range, |slot, word| {
         if let Some(block) = heap.block_at(word) {
             visit(slot, word, Cell::at(block, word));
         }

@@ -1,8 +1,4 @@
-//! Marking: from words to cells, and from cells to more words.
-//!
-//! Marking waits on memory, not on arithmetic. So scanning only pushes the words that point into the
-//! heap, and a popped word waits in a short queue while its cell and its bits are fetched.
-//! `slab.rs` has the visit itself.
+//! A visit to a granule: from grey cells to black ones, and to more words.
 //!
 //! The heap may change meanwhile. Any word that is read may be stale, and any owned block may have
 //! been freed; at worst that marks too much, and what is missed is on a written page.
@@ -10,56 +6,54 @@
 use std::ops::Range;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
 
-use super::pool::Pool;
-use super::slab::{self, Frontier, Spread};
-use super::stack::{Job, MarkStack, PrefetchQueue, Task, halve};
+use super::habit::Habit;
+use super::pool::{Pool, Scratch};
+use super::queue::{Granule, Pending};
+use super::shade::Shader;
+use super::slab;
 use crate::collector::finalize::orphans;
-use crate::heap::read::{for_each_word, words_in};
-use crate::heap::{Block, Cell, GRAIN, GROUP_CELLS, Heap, Kind, Tables, bits};
-use crate::os::arch::prefetch;
+use crate::heap::{
+    Block, Cell, GRAIN, GRANULE, GROUP_CELLS, Heap, Kind, MAX_GROUPS, Tables, bits, read,
+};
+use crate::os::arch::{CACHE_LINE, WORD, load_word, prefetch, prefetch_range};
 use crate::os::memory::{PAGE, overlap};
+use crate::os::{touched, vector};
 
-/// Longer ranges are scanned in pieces, which bounds the stack and lets other markers share them.
-const CHUNK: usize = 4 * PAGE;
-/// A marker looks up from its work each time it has scanned about this many bytes.
-const STEP: usize = 32 << 10;
-/// What a job costs besides its scanning, in bytes scanned.
-const JOB_EFFORT: usize = 64;
+/// A block of this size is worth a system call to pass over the pages that were never touched.
+const MAYBE_SPARSE: usize = 1 << 20;
 
 /// One thread's marking.
 pub struct Marker<'a> {
-    pub heap: &'a Heap,
-    pub tables: &'a Tables,
-    pub pool: &'a Pool,
-    pub stack: MarkStack,
+    heap: &'a Heap,
+    pub(super) tables: &'a Tables,
+    pool: &'a Pool,
+    pub(super) shader: Shader<'a>,
+    copy: &'a mut [usize],
     /// Bytes marked, by kind, that the pool has not been told of.
     marked: [usize; Kind::ALL.len()],
-    pub effort: usize,
-    queue: PrefetchQueue,
-    pub frontier: Frontier,
-    pub spread: Spread,
-    /// Whether no other thread sets marks, so that they need no atomic instruction.
-    pub is_alone: bool,
-    /// A large block that needs nothing more, to save looking it up again.
-    settled: Range<usize>,
+    /// About how many bytes it has read.
+    pub(super) effort: usize,
+    habits: [Habit; slab::MAX_SIZE / GRAIN + 1],
 }
 
 impl<'a> Marker<'a> {
-    /// A marker that keeps its jobs on `stack`.
-    pub fn new(pool: &'a Pool, stack: MarkStack) -> Self {
+    pub(super) fn new(pool: &'a Pool, scratch: &'a mut Scratch) -> Self {
         Self {
             heap: pool.heap,
             tables: pool.heap.tables,
             pool,
-            stack,
+            shader: Shader::new(pool.heap, &pool.queue, &mut scratch.buffers),
+            copy: &mut scratch.copy,
             marked: Default::default(),
             effort: 0,
-            queue: PrefetchQueue::default(),
-            frontier: Frontier::default(),
-            spread: Spread::default(),
-            is_alone: false,
-            settled: 0..0,
+            habits: Default::default(),
         }
+    }
+
+    /// Sees to it that whatever `word` points into gets marked.
+    #[inline]
+    pub fn consider(&mut self, word: usize) {
+        self.shader.add(word);
     }
 
     /// Takes each aligned word of `range` for a root. One that points just past an object keeps it
@@ -68,246 +62,213 @@ impl<'a> Marker<'a> {
     /// # Safety
     /// The range is readable.
     pub unsafe fn scan_roots(&mut self, range: Range<usize>) {
-        self.settled = 0..0;
-        let reserved = self.tables.reserved();
-        // SAFETY: by the caller's promise.
-        for word in unsafe { words_in(range) }
-            .filter(|word| word.wrapping_sub(reserved.start) <= reserved.len())
-        {
-            self.reconsider(word);
-            let is_collected = |cell: Cell| cell.block.kind.is_collected();
-            if word % GRAIN == 0 && self.heap.cell_at(word - 1).is_some_and(is_collected) {
-                self.reconsider(word - 1);
+        let (reserved, step) = (self.tables.reserved(), size_of_val(self.copy));
+        let slots = range.start.next_multiple_of(WORD)..range.end / WORD * WORD;
+        for start in slots.clone().step_by(step) {
+            let part = start..slots.end.min(start + step);
+            // SAFETY: by the caller's promise.
+            let count =
+                unsafe { vector::filter(part, reserved.start..reserved.end + 1, self.copy) };
+            for &word in &self.copy[..count] {
+                self.shader.add(word);
+                let is_collected = |cell: Cell| cell.block.kind.is_collected();
+                if word % GRAIN == 0 && self.heap.cell_at(word - 1).is_some_and(is_collected) {
+                    self.shader.add(word - 1);
+                }
             }
         }
     }
 
-    /// Works for a short while, and returns whether it has any jobs left.
-    pub fn step(&mut self) -> bool {
-        (self.effort, self.settled) = (0, 0..0);
-        let depth = self.spread.queue_depth();
-        while self.effort < STEP {
-            match (self.queue.len() < depth)
-                .then(|| self.stack.pop())
-                .flatten()
-                .map(Job::task)
-            {
-                Some(Task::Visit(word)) => self.enqueue(word),
-                Some(Task::Words(range)) => self.scan_chunk(range),
-                Some(Task::Pages(range)) => self.rescan_first(range),
-                None => match self.queue.pop() {
-                    Some(word) => self.visit(word),
-                    None => break,
-                },
-            }
-        }
-        self.report();
-        self.stack.len() + self.queue.len() > 0
-    }
-
-    /// Puts the cells that are being fetched back on the stack.
-    pub fn unqueue(&mut self) {
-        while let Some(word) = self.queue.pop() {
-            self.push(Job::visit(word));
-        }
+    /// Considers each word of some cells of one block, cut only between pages.
+    pub fn scan(&mut self, range: Range<usize>) {
+        self.effort += range.len();
+        read::for_each_part(self.heap, range, self.copy, |_, readable| {
+            // SAFETY: that is where the part can be read.
+            unsafe { self.shader.add_all(readable) }
+        });
     }
 
     /// Tells the pool how much has been marked.
-    pub fn report(&mut self) {
+    pub(super) fn report(&mut self) {
         self.pool.add_marked(std::mem::take(&mut self.marked));
     }
 
-    /// Sees to it that whatever `word` points into gets marked.
-    #[inline(always)]
-    pub fn consider(&mut self, word: usize) {
-        match self
+    /// Starts to load the grey cells of `granule`, and returns how many loads that is.
+    #[inline]
+    pub(super) fn fetch(&mut self, granule: Granule) -> usize {
+        /// Where a group has more, the processor will see the pattern.
+        const MOST: usize = 8;
+        let start = self.start_of(granule);
+        let Some(slab) = self
             .tables
-            .shape_at(word)
-            .map(|shape| shape.slab_around(word))
-        {
-            None => {}
-            // An atomic cell has nothing to fetch, so a job for it would cost more than marking it.
-            Some(Some(slab)) if slab.kind.is_atomic() => self.visit(word),
-            Some(_) => self.push(Job::visit(word)),
-        }
-    }
-
-    /// As [`Self::consider`], for a word that has probably been followed before. Looking at the mark
-    /// first costs less than a job, and leaves a repeated stop nothing to do if nothing is new.
-    #[inline(always)]
-    pub fn reconsider(&mut self, word: usize) {
-        let cell = self.tables.slab_at(word).map(|slab| Cell::at(slab, word));
-        if !cell.is_some_and(|cell| self.tables.is_marked(cell)) {
-            self.consider(word);
-        }
-    }
-
-    /// Queues a visit to `word`, and starts to load what it will read.
-    #[inline(always)]
-    fn enqueue(&mut self, word: usize) {
-        let Some(slab) = self.tables.slab_at(word) else {
-            return self.queue.push(word);
+            .slab_at(start)
+            .filter(|slab| !slab.kind.is_atomic())
+        else {
+            return 1;
         };
-        self.queue.push(word);
-        let group = Cell::at(slab, word).group();
-        prefetch(std::ptr::from_ref(self.tables.group(slab, group)).addr());
-        if slab.kind.is_scanned() {
-            self.spread.fetch_around(word);
+        let (habit, mut count) = (*self.habit(slab), 1);
+        let wanted = habit.around(slab.start..slab.start + slab.cell_size.min(slab::MAX_SIZE));
+        let lines = (wanted.len() - GRAIN).div_ceil(CACHE_LINE).max(1);
+        let pending = Pending(self.pool.queue.pending[granule as usize].load(Relaxed));
+        if let Some(highest) = pending.groups().checked_ilog2().filter(|_| habit.is_long()) {
+            let ahead = match habit.is_upward() {
+                true => {
+                    slab.group_span(pending.groups().trailing_zeros() as usize)
+                        .start
+                }
+                false => slab.group_span(highest as usize).end - slab::LOOKAHEAD,
+            };
+            prefetch_range(ahead..ahead + slab::LOOKAHEAD);
+            return slab::LOOKAHEAD / CACHE_LINE;
+        }
+        for group in bits::ones(pending.groups().into()) {
+            for bit in bits::ones(self.tables.group(slab, group).grey.load(Relaxed)).take(MOST) {
+                let last = wanted.end - 1 + (group * GROUP_CELLS + bit) * slab.cell_size;
+                prefetch(last + 1 - wanted.len());
+                (0..lines).for_each(|line| prefetch(last - line * CACHE_LINE));
+                count += lines;
+            }
+        }
+        count
+    }
+
+    /// Does all that is pending in `granule`.
+    pub(super) fn visit(&mut self, granule: Granule) {
+        let pending = Pending(self.shader.take(&self.pool.queue.pending[granule as usize]));
+        let start = self.start_of(granule);
+        match self.tables.slab_at(start) {
+            Some(slab) if slab::is_traced(slab) => slab::trace(self, slab, pending.groups()),
+            slab => bits::ones(pending.groups().into())
+                .for_each(|group| self.visit_group(slab, start, group)),
+        }
+        for pages in pending.pages() {
+            self.scan_pages(start + pages.start..start + pages.end);
         }
     }
 
     /// Sets the marks of `count` cells of a group.
     #[inline(always)]
-    pub fn mark(&mut self, block: Block, group: usize, bits: u64, count: usize) {
-        let marks = &self.tables.group(block, group).marked;
-        if self.is_alone {
-            marks.store(marks.load(Relaxed) | bits, Relaxed);
-        } else {
-            // Two markers seldom take the same cell at once. Then both scan it and count it.
-            marks.fetch_or(bits, SeqCst);
-        }
+    pub(super) fn mark(&mut self, block: Block, group: usize, cells: u64, count: usize) {
+        // Two markers seldom take the same cell at once. Then both scan it and count it.
+        self.shader
+            .set(&self.tables.group(block, group).marked, cells);
         self.marked[block.kind as usize] += count * block.cell_size;
         if self.pool.weak.has_waiters.load(SeqCst) {
-            let weak = self.pool.weak;
-            weak.wake(block, group, &mut |value| self.push(Job::words(value)));
+            self.pool
+                .weak
+                .wake(block, group, &mut |value| add_slot(&mut self.shader, value));
         }
     }
 
-    /// Marks the cell that `word` points into, and scans it with all that it reaches in its slab.
+    /// The habit of the slab's class. Those too large to be traced share one, which stays as it began.
     #[inline(always)]
-    fn visit(&mut self, word: usize) {
-        self.effort += JOB_EFFORT;
-        let Some(slab) = self.tables.slab_at(word) else {
-            return self.visit_outside_slabs(word);
-        };
-        let cell = Cell::at(slab, word);
-        let group = self.tables.group(slab, cell.group());
-        let allocated = group.allocated.load(SeqCst);
-        let unmarked = allocated & !group.marked.load(SeqCst);
-        if unmarked & cell.bit() == 0 {
-            if allocated & cell.bit() == 0 {
-                self.tables.false_pointers.note(word);
+    pub(super) fn habit(&mut self, slab: Block) -> &mut Habit {
+        &mut self.habits[(slab.cell_size - 1).min(slab::MAX_SIZE) / GRAIN]
+    }
+
+    fn start_of(&self, granule: Granule) -> usize {
+        self.tables.reserved().start + granule as usize * GRANULE
+    }
+
+    /// Visits group number `number` of the granule at `start`: some cells of `slab`, or a large block.
+    fn visit_group(&mut self, slab: Option<Block>, start: usize, number: usize) {
+        let bits = &self.tables.all_groups()[self.tables.first_group(start) + number];
+        let grey = self.shader.take(&bits.grey);
+        self.effort += GROUP_CELLS;
+        let Some(slab) = slab else {
+            // The last address that the block can start at is in it, wherever it does start.
+            let last = start + (number + 1) * (GRANULE / MAX_GROUPS) - 1;
+            let is_here = |block: &Block| {
+                block.class().is_none() && std::ptr::eq(self.tables.group(*block, 0), bits)
+            };
+            if let Some(block) = self
+                .heap
+                .block_at(last)
+                .filter(is_here)
+                .filter(|_| grey & bits.unmarked() & 1 != 0)
+            {
+                self.visit_large(block);
             }
-        } else if slab.kind.is_atomic() {
-            self.mark(slab, cell.group(), cell.bit(), 1);
-        } else if slab.kind.is_scanned() && slab.cell_size < PAGE {
-            slab::trace(self, cell);
-        } else {
-            self.visit_alone(cell);
-        }
-    }
-
-    #[inline(never)]
-    fn visit_outside_slabs(&mut self, word: usize) {
-        if !self.settled.contains(&word) {
-            match self.heap.cell_at(word) {
-                None => self.tables.false_pointers.note(word),
-                Some(cell) => {
-                    self.settled = cell.span();
-                    self.visit_alone(cell);
-                }
-            }
-        }
-    }
-
-    /// Marks one cell, of any kind, and leaves its contents for later.
-    #[inline(never)]
-    fn visit_alone(&mut self, cell: Cell) {
-        if !self.tables.is_marked(cell) {
-            self.mark(cell.block, cell.group(), cell.bit(), 1);
-            match cell.block.kind {
-                Kind::Weak => self.trace_ephemeron(cell),
-                kind if kind.is_scanned() => self.push(Job::words(cell.span())),
-                _ => {}
-            }
-        }
-    }
-
-    fn scan_chunk(&mut self, range: Range<usize>) {
-        let chunk = halve(range, CHUNK, |half| self.push(Job::words(half)));
-        self.scan(chunk);
-    }
-
-    /// Considers each word of a range of the heap.
-    #[inline(never)]
-    fn scan(&mut self, range: Range<usize>) {
-        self.effort += JOB_EFFORT + range.len();
-        for_each_word(self.tables, range, |_, word| self.consider(word));
-    }
-
-    /// Scans the first few of `pages` again, and leaves the rest as jobs.
-    #[inline(never)]
-    fn rescan_first(&mut self, pages: Range<usize>) {
-        let pages = halve(pages, CHUNK, |half| self.push(Job::pages(half)));
-        for page in pages.step_by(PAGE) {
-            self.effort += PAGE / 16;
-            self.heap
-                .blocks_in(page..page + PAGE)
-                .for_each(|(block, part)| self.rescan(block, part));
-            self.pool.claims.check_page(self.heap, page);
-        }
-    }
-
-    /// Considers each word of a range of the heap, most of which have been followed before.
-    pub fn scan_again(&mut self, range: Range<usize>) {
-        self.effort += range.len();
-        for_each_word(self.tables, range, |_, word| self.reconsider(word));
-    }
-
-    fn rescan(&mut self, block: Block, part: Range<usize>) {
-        let (tables, numbers) = (self.tables, block.cells_touching(&part));
-        if block.kind == Kind::Weak {
-            let marked = tables.cells(block, numbers, |group, _| {
-                group.marked.load(Acquire) & group.allocated.load(Acquire)
-            });
-            return marked.for_each(|cell| self.trace_ephemeron(cell));
-        }
-        if !block.kind.is_scanned() {
             return;
-        }
-        // Neighbours are scanned as one range.
-        let (mut rest, marks) = (numbers.clone(), |group| {
-            let group = tables.group(block, group);
-            group.marked.load(Acquire) & group.allocated.load(Acquire)
-        });
-        while let Some(marked) = bits::first_stretch(rest.clone(), marks, GROUP_CELLS) {
-            self.scan_again(overlap(
-                &(block.cell(marked.start).start..block.cell(marked.end).start),
-                &part,
-            ));
-            rest.start = marked.end;
-        }
-        if block.kind == Kind::OwnedScanned && self.pool.claims.are_complete.load(Relaxed) {
-            orphans(tables, block, numbers).for_each(|orphan| self.consider(orphan));
-        }
+        };
+        let cells = self.white_among(slab, number, grey);
+        self.mark(slab, number, cells, cells.count_ones() as usize);
+        self.scan_cells(slab, number, cells, &slab.span());
     }
 
-    fn trace_ephemeron(&mut self, cell: Cell) {
-        let weak = self.pool.weak;
-        weak.trace(cell, &mut |value| self.push(Job::words(value)));
-    }
-
-    /// Adds a job. It is never lost, even if the stack is full.
+    /// Those of `cells` of a group that are allocated and unmarked.
     #[inline(always)]
-    pub fn push(&mut self, job: Job) {
-        if !self.stack.push(job) {
-            self.overflow(job);
+    pub(super) fn white_among(&self, slab: Block, group: usize, cells: u64) -> u64 {
+        let bits = self.tables.group(slab, group);
+        let allocated = bits.allocated.load(Acquire);
+        if cells & !allocated != 0 {
+            self.tables
+                .false_pointers
+                .note_cells(slab, group, cells & !allocated);
+        }
+        cells & allocated & !bits.marked.load(Acquire)
+    }
+
+    /// Marks a large block, and leaves its pages for all the markers to share.
+    fn visit_large(&mut self, block: Block) {
+        self.mark(block, 0, 1, 1);
+        match block.cell_size {
+            _ if !block.kind.is_scanned() => {}
+            ..=GRANULE => self.scan(block.span()),
+            ..MAYBE_SPARSE => self.pool.add_pages(block.span()),
+            _ => touched::for_each_touched_in_heap(block.span(), |part| self.pool.add_pages(part)),
         }
     }
 
-    /// Turns a job into pages to be scanned again, which takes no room.
-    #[cold]
-    pub fn overflow(&mut self, job: Job) {
-        match job.task() {
-            Task::Words(range) | Task::Pages(range) => self.pool.overflow(range),
-            Task::Visit(word) => match self.heap.cell_at(word) {
-                None => self.tables.false_pointers.note(word),
-                Some(cell) if self.tables.is_marked(cell) => {}
-                Some(cell) => {
-                    self.mark(cell.block, cell.group(), cell.bit(), 1);
-                    self.pool.overflow(cell.span());
-                }
-            },
+    /// Scans the marked cells on some pages of one granule, and the orphans once those are known.
+    #[inline(never)]
+    fn scan_pages(&mut self, pages: Range<usize>) {
+        let (heap, tables, claims) = (self.heap, self.tables, self.pool.claims);
+        self.effort += pages.len() / 16;
+        for (block, part) in heap.blocks_in(pages.clone()) {
+            let numbers = block.cells_touching(&part);
+            for (group, mask) in bits::masks(numbers.clone()) {
+                let bits = tables.group(block, group);
+                let black = bits.marked.load(Acquire) & bits.allocated.load(Acquire);
+                self.scan_cells(block, group, black & mask, &part);
+            }
+            if block.kind == Kind::OwnedScanned && claims.are_complete.load(Relaxed) {
+                orphans(tables, block, numbers).for_each(|orphan| self.consider(orphan));
+            }
+        }
+        pages
+            .step_by(PAGE)
+            .for_each(|page| claims.check_page(heap, page));
+    }
+
+    /// Scans the parts of marked cells of a group that lie `within` some pages. Neighbours are one range.
+    #[inline]
+    pub(super) fn scan_cells(
+        &mut self,
+        block: Block,
+        group: usize,
+        cells: u64,
+        within: &Range<usize>,
+    ) {
+        let first = group * GROUP_CELLS;
+        if block.kind.is_scanned() {
+            for stretch in bits::stretches(cells) {
+                let span =
+                    block.cell(first + stretch.start).start..block.cell(first + stretch.end).start;
+                self.scan(overlap(&span, within));
+            }
+        } else if block.kind == Kind::Weak {
+            for index in bits::ones(cells).map(|bit| first + bit) {
+                self.pool.weak.trace(Cell { block, index }, &mut |value| {
+                    add_slot(&mut self.shader, value)
+                });
+            }
         }
     }
+}
+
+/// Considers the word that holds an ephemeron's value.
+fn add_slot(shader: &mut Shader<'_>, slot: Range<usize>) {
+    // SAFETY: it is in the heap.
+    shader.add(unsafe { load_word(slot.start) });
 }

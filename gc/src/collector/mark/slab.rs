@@ -1,43 +1,33 @@
-//! The innermost loops of marking: from one cell, through all that it reaches in its slab.
+//! The innermost loops of marking: from the grey cells of a slab, through all that they reach in it.
 //!
 //! Objects that were made together lie together and point to each other. A pointer that stays in
 //! its group costs one bit in a register, and one that stays in its slab one bit in a small array.
-//! Only the rest go on the stack, and a group's marks are written once for many cells.
+//! Only the rest are shaded, and a group's marks are written once for many cells.
 
-use std::hint::cold_path;
 use std::ops::Range;
-use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::Ordering::Acquire;
 
 use super::marker::Marker;
-use super::stack::{Job, PrefetchQueue};
-use crate::heap::{Block, Cell, Class, GROUP_CELLS, MAX_GROUPS};
-use crate::os::arch::{CACHE_LINE, WORD, load_word, prefetch, prefetch_range};
+use super::shade::{CAPACITY, ROOM};
+use crate::heap::{Block, Cell, Class, GRANULE, GROUP_CELLS, MAX_GROUPS, bits};
+use crate::os::arch::{WORD, load_word, prefetch_range};
 
+/// Larger cells are scanned with vector instructions, and all their words are shaded.
+pub const MAX_SIZE: usize = 128;
+const _: () = assert!(GROUP_CELLS * MAX_SIZE / WORD <= ROOM);
 /// As a cell size: not known at compile time.
 const ANY_SIZE: usize = 0;
-/// The most that is fetched in advance, on each side of a cell or beyond the group at hand.
-const LOOKAHEAD: usize = 2048;
-/// About how much is being fetched at a time.
-const IN_FLIGHT: usize = 8 << 10;
-/// Averages are kept times this, and each trace moves them by one part in this.
-const SMOOTHING: usize = 8;
+/// How far a large structure is fetched beyond the group at hand.
+pub const LOOKAHEAD: usize = 4096;
 
-/// The cells of one slab that pointers have been found to. It is empty between traces.
-#[derive(Default)]
-pub struct Frontier {
-    cells: [u64; MAX_GROUPS],
-    /// A bit for each group that has any.
+/// The groups of one slab that have cells to be scanned, and those cells that are not grey.
+struct Frontier {
     groups: u32,
+    cells: [u64; MAX_GROUPS],
 }
 
 impl Frontier {
-    #[inline(always)]
-    fn add(&mut self, cell: Cell) {
-        self.cells[cell.group() % MAX_GROUPS] |= cell.bit();
-        self.groups |= 1 << (cell.group() % MAX_GROUPS);
-    }
-
-    /// Takes the cells of the lowest group, or the highest.
+    /// Takes the lowest group, or the highest.
     #[inline(always)]
     fn take(&mut self, lowest: bool) -> Option<(usize, u64)> {
         let highest = self.groups.checked_ilog2()?;
@@ -49,162 +39,217 @@ impl Frontier {
         self.groups &= !(1 << group);
         Some((group, std::mem::take(&mut self.cells[group])))
     }
-}
 
-/// How far recent traces have spread from their first cell. The next is guessed to do the same.
-#[derive(Default)]
-pub struct Spread {
-    below: usize,
-    above: usize,
-}
-
-impl Spread {
-    /// How many traces to fetch for at a time. The processor drops requests beyond what it can track.
-    pub fn queue_depth(&self) -> usize {
-        (IN_FLIGHT / ((self.below + self.above) / SMOOTHING + 2 * CACHE_LINE))
-            .clamp(2, PrefetchQueue::CAPACITY)
-    }
-
-    /// Starts to load what a trace from `word` is likely to read.
+    /// Takes over those of `words` that point into `slab`, and returns how many others are left.
     #[inline(always)]
-    pub fn fetch_around(&self, word: usize) {
-        let (below, above) = (self.below / SMOOTHING, self.above / SMOOTHING);
-        prefetch(word);
-        if below + above > CACHE_LINE {
-            prefetch_range(word - below..word + above);
+    fn absorb(&mut self, slab: Block, words: &mut [usize]) -> usize {
+        let mut left = 0;
+        for index in 0..words.len() {
+            let word = words[index];
+            if slab.span().contains(&word) {
+                let cell = Cell::at(slab, word);
+                self.cells[cell.group() % MAX_GROUPS] |= cell.bit();
+                self.groups |= 1 << (cell.group() % MAX_GROUPS);
+            } else {
+                (words[left], left) = (word, left + 1);
+            }
         }
-    }
-
-    #[inline(always)]
-    fn learn(&mut self, below: usize, above: usize) {
-        self.below += below.min(LOOKAHEAD);
-        self.below -= self.below / (SMOOTHING + 1);
-        self.above += above.min(LOOKAHEAD);
-        self.above -= self.above / (SMOOTHING + 1);
+        left
     }
 }
 
-/// Marks and scans `first`, and the unmarked cells that it reaches without leaving its slab.
+/// Whether [`trace`] deals with such a slab.
 #[inline(always)]
-pub fn trace(marker: &mut Marker<'_>, first: Cell) {
+pub fn is_traced(slab: Block) -> bool {
+    slab.kind.is_scanned() && slab.cell_size <= MAX_SIZE
+}
+
+/// Marks and scans the grey cells of these groups, and the white cells that they reach in the slab.
+#[inline(always)]
+pub fn trace(marker: &mut Marker<'_>, slab: Block, groups: u32) {
     // The commonest sizes get loops of their own.
-    match first.block.cell_size {
-        16 => trace_slab::<16>(marker, first),
-        32 => trace_slab::<32>(marker, first),
-        _ => trace_slab::<ANY_SIZE>(marker, first),
+    match slab.cell_size {
+        16 => trace_slab::<16>(marker, slab, groups),
+        32 => trace_slab::<32>(marker, slab, groups),
+        48 => trace_slab::<48>(marker, slab, groups),
+        _ => trace_slab::<ANY_SIZE>(marker, slab, groups),
     }
 }
 
 #[inline(never)]
-fn trace_slab<const SIZE: usize>(marker: &mut Marker<'_>, first: Cell) {
-    let slab = if SIZE == ANY_SIZE {
-        first.block
-    } else {
-        Block::slab(
-            first.block.start,
-            first.block.kind,
-            const { Class::of_size(SIZE).unwrap() },
-        )
+fn trace_slab<const SIZE: usize>(marker: &mut Marker<'_>, slab: Block, mut grey_groups: u32) {
+    let slab = sized::<SIZE>(slab);
+    let mut frontier = Frontier {
+        groups: grey_groups,
+        cells: [0; MAX_GROUPS],
     };
-    let origin = slab.cell(first.index).start;
-    let (mut covered, mut fetched, mut total) = (origin..origin, origin..origin, 0);
-    let upward = marker.spread.above > marker.spread.below;
-    let mut next = Some((first.group(), first.bit()));
-    while let Some((group, entries)) = next {
-        let (bits, span) = (marker.tables.group(slab, group), slab.group_span(group));
-        if total >= GROUP_CELLS {
-            // A large structure: keep ahead of it.
-            if span.start < origin {
-                prefetch_range(span.start - LOOKAHEAD..fetched.start.min(span.start + LOOKAHEAD));
-                fetched.start = fetched.start.min(span.start - LOOKAHEAD);
+    let mut habit = *marker.habit(slab);
+    let (upward, mut grey_cells, mut total) = (habit.is_upward(), 0, 0);
+    while let Some((number, mut entries)) = frontier.take(upward) {
+        let (bits, span) = (marker.tables.group(slab, number), slab.group_span(number));
+        let is_grey = grey_groups >> number & 1 != 0;
+        if is_grey {
+            grey_groups &= !(1 << number);
+            entries |= marker.shader.take(&bits.grey);
+        }
+        if habit.is_long() {
+            let ahead = if upward {
+                span.start + LOOKAHEAD
             } else {
-                prefetch_range(fetched.end.max(span.end - LOOKAHEAD)..span.end + LOOKAHEAD);
-                fetched.end = fetched.end.max(span.end + LOOKAHEAD);
+                span.start - LOOKAHEAD
+            };
+            prefetch_range(ahead..ahead + GROUP_CELLS * slab.cell_size);
+        }
+        let white = bits.allocated.load(Acquire) & !bits.marked.load(Acquire);
+        let shader = &mut marker.shader;
+        shader.make_room();
+        let mut group = GroupScan {
+            slab,
+            span,
+            heap: marker.tables.reserved(),
+            reached: entries,
+            unscanned: white,
+            count: 0,
+            len: shader.len,
+            words: &mut shader.buffers.words,
+        };
+        group.scan_reached();
+        grey_cells += if is_grey { group.count } else { 0 };
+        if habit.is_local(slab) {
+            group = if upward {
+                follow_neighbours::<SIZE, true>(group)
+            } else {
+                follow_neighbours::<SIZE, false>(group)
+            };
+            habit.learn_direction(entries, group.reached & !entries);
+            group.len = shader.len + frontier.absorb(slab, &mut group.words[shader.len..group.len]);
+        } else {
+            while group.reached & group.unscanned != 0 {
+                group.scan_reached();
             }
         }
-        let allocated = bits.allocated.load(SeqCst);
-        let unmarked = allocated & !bits.marked.load(SeqCst);
-        let (reached, count) = trace_group(marker, slab, span.clone(), entries, unmarked, upward);
-        if reached & !allocated != 0 {
-            marker
-                .tables
-                .false_pointers
-                .note_cells(slab, group, reached & !allocated);
-        }
-        if let Some(highest) = (reached & unmarked).checked_ilog2() {
-            marker.mark(slab, group, reached & unmarked, count);
-            total += count;
-            covered.start = covered
-                .start
-                .min(span.start + (reached & unmarked).trailing_zeros() as usize * slab.cell_size);
-            covered.end = covered
-                .end
-                .max(span.start + (highest as usize + 1) * slab.cell_size);
-        }
-        next = marker.frontier.take(upward);
+        let GroupScan {
+            reached,
+            count,
+            len,
+            ..
+        } = group;
+        shader.len = len;
+        marker.white_among(slab, number, reached);
+        marker.mark(slab, number, reached & white, count);
+        total += count;
     }
-    marker.effort += total * slab.cell_size;
-    marker
-        .spread
-        .learn(origin - covered.start, covered.end - origin);
+    habit.learn_reach(grey_cells, (total - grey_cells) * slab.cell_size);
+    *marker.habit(slab) = habit;
+    marker.effort += total * slab.cell_size + GROUP_CELLS;
 }
 
-/// Scans the `unmarked` cells among `reached`, then those of the group that they point to, and so
-/// on. Returns all the cells that were reached, and how many it scanned.
-///
-/// It goes from neighbour to neighbour for as long as it can. A structure that was built in one
-/// go is all reached that way, and the processor runs ahead instead of waiting for each pointer.
-#[inline(always)]
-fn trace_group(
-    marker: &mut Marker<'_>,
+/// The scan of one group. It is meant to live in registers.
+struct GroupScan<'a> {
     slab: Block,
-    group: Range<usize>,
-    mut reached: u64,
-    mut unmarked: u64,
-    upward: bool,
-) -> (u64, usize) {
-    let (heap, mut count) = (marker.tables.reserved(), 0);
-    let (group_len, heap_len) = (group.end - group.start, heap.end - heap.start);
-    let mut scan = |cell: usize, reached: &mut u64| {
-        for slot in 0..slab.cell_size / WORD {
-            // SAFETY: the heap is always mapped.
-            let word = unsafe { load_word(cell + slot * WORD) };
-            if word.wrapping_sub(heap.start) < heap_len {
-                let offset = word.wrapping_sub(group.start);
-                if offset < group_len {
-                    *reached |= 1 << slab.cells_in(offset);
+    span: Range<usize>,
+    heap: Range<usize>,
+    /// The cells that a pointer has been found to, and the white ones that have not been scanned.
+    reached: u64,
+    unscanned: u64,
+    count: usize,
+    /// The pointers that leave the group go at `len`.
+    words: &'a mut [usize; CAPACITY],
+    len: usize,
+}
+
+impl GroupScan<'_> {
+    #[inline(always)]
+    fn words_of(&self, index: usize) -> impl Iterator<Item = usize> + use<> {
+        let start = self.span.start + index * self.slab.cell_size;
+        // SAFETY: the heap is always mapped.
+        (0..self.slab.cell_size / WORD).map(move |slot| unsafe { load_word(start + slot * WORD) })
+    }
+
+    /// Scans the cells that have been reached so far. Nothing is known of them, so no branch waits for
+    /// what they hold.
+    #[inline(always)]
+    fn scan_reached(&mut self) {
+        let cells = self.reached & self.unscanned;
+        self.unscanned &= !cells;
+        for index in bits::ones(cells) {
+            for word in self.words_of(index) {
+                let offset = word.wrapping_sub(self.span.start);
+                let is_near = offset < self.span.end - self.span.start;
+                let is_in_heap =
+                    word.wrapping_sub(self.heap.start) < self.heap.end - self.heap.start;
+                self.reached |=
+                    u64::from(is_near).wrapping_shl(self.slab.cells_in(offset % GRANULE) as u32);
+                self.words[self.len % CAPACITY] = word;
+                self.len += usize::from(is_in_heap) - usize::from(is_near);
+            }
+            self.count += 1;
+        }
+    }
+}
+
+/// Scans all that is reached in a group, from neighbour to neighbour for as long as it can. A structure
+/// that was built in one go is all reached that way, and the processor runs ahead instead of waiting
+/// for each pointer.
+#[inline(never)]
+fn follow_neighbours<const SIZE: usize, const UPWARD: bool>(
+    mut group: GroupScan<'_>,
+) -> GroupScan<'_> {
+    let (slab, start, heap_start) = (
+        sized::<SIZE>(group.slab),
+        group.span.start,
+        group.heap.start,
+    );
+    let (group_len, heap_len) = (group.span.len(), group.heap.len());
+    let (mut reached, mut unscanned, mut count) = (group.reached, group.unscanned, group.count);
+    while let pending @ 1.. = reached & unscanned {
+        let mut index = if UPWARD {
+            pending.trailing_zeros()
+        } else {
+            pending.ilog2()
+        } as usize;
+        let mut bit = 1 << index;
+        while reached & unscanned & bit != 0 {
+            unscanned &= !bit;
+            for slot in 0..slab.cell_size / WORD {
+                // SAFETY: the heap is always mapped.
+                let word = unsafe { load_word(start + index * slab.cell_size + slot * WORD) };
+                if word.wrapping_sub(heap_start) >= heap_len {
+                    continue;
+                }
+                if word.wrapping_sub(start) < group_len {
+                    reached |= 1 << slab.cells_in(word - start);
                 } else {
-                    cold_path();
-                    leave_group(marker, slab, word);
+                    std::hint::cold_path();
+                    group.words[group.len % CAPACITY] = word;
+                    group.len += 1;
                 }
             }
-        }
-    };
-    while reached & unmarked != 0 {
-        let pending = reached & unmarked;
-        let (mut index, step) = if upward {
-            (pending.trailing_zeros() as usize, 1)
-        } else {
-            (pending.ilog2() as usize, GROUP_CELLS - 1)
-        };
-        loop {
-            unmarked &= !(1 << index);
-            scan(group.start + index * slab.cell_size, &mut reached);
             count += 1;
-            index = (index + step) % GROUP_CELLS;
-            if (reached & unmarked) >> index & 1 == 0 {
-                break;
-            }
+            (index, bit) = if UPWARD {
+                (index + 1, bit << 1)
+            } else {
+                (index.wrapping_sub(1), bit >> 1)
+            };
         }
     }
-    (reached, count)
+    GroupScan {
+        reached,
+        unscanned,
+        count,
+        ..group
+    }
 }
 
+/// `slab`, with its cell size known to the compiler if it can be.
 #[inline(always)]
-fn leave_group(marker: &mut Marker<'_>, slab: Block, word: usize) {
-    if slab.span().contains(&word) {
-        marker.frontier.add(Cell::at(slab, word));
-    } else {
-        marker.push(Job::visit(word));
+fn sized<const SIZE: usize>(slab: Block) -> Block {
+    match SIZE {
+        ANY_SIZE => slab,
+        _ => Block::slab(
+            slab.start,
+            slab.kind,
+            const { Class::of_size(SIZE).unwrap() },
+        ),
     }
 }
