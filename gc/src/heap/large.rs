@@ -38,7 +38,7 @@ impl LargeBlocks {
         {
             cover.store((offset / MAX_CELL) as u32, Relaxed);
         }
-        let head = block.cell_size << OFFSET_BITS | offset % MAX_CELL | block.kind as usize;
+        let head = (block.cell_size << OFFSET_BITS) | (offset % MAX_CELL) | block.kind as usize;
         self.heads[offset / MAX_CELL].store(head, Release);
     }
 
@@ -49,7 +49,7 @@ impl LargeBlocks {
     #[inline]
     fn starting_in(&self, stretch: usize) -> Option<Block> {
         let head = self.heads[stretch].load(Acquire);
-        let start = self.base + stretch * MAX_CELL + (head % MAX_CELL & !KIND_MASK);
+        let start = self.base + stretch * MAX_CELL + ((head % MAX_CELL) & !KIND_MASK);
         (head != 0).then(|| Block::large(start, Kind::ALL[head & KIND_MASK], head >> OFFSET_BITS))
     }
 

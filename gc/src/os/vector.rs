@@ -23,6 +23,9 @@ static PACKINGS: [[u32; 2 * LANES]; 1 << LANES] = {
     packings
 };
 
+/// How many words beyond the last that it is given a filter may read, and beyond those it copies, write.
+pub const SLACK: usize = LANES;
+
 /// Copies those of the words at `slots` whose values lie in `wanted` to the start of `out`, and
 /// returns how many. `out` must have room for all the words.
 ///
@@ -31,68 +34,126 @@ static PACKINGS: [[u32; 2 * LANES]; 1 << LANES] = {
 #[inline]
 pub unsafe fn filter(slots: Range<usize>, wanted: Range<usize>, out: &mut [usize]) -> usize {
     let out = &mut out[..slots.len() / WORD];
-    // SAFETY: by the caller's promise, and the processor has been asked.
+    let whole = if has_vectors() {
+        out.len() / LANES * LANES
+    } else {
+        0
+    };
+    // SAFETY: by the caller's promise; whole vectors need no slack.
     unsafe {
-        if is_x86_feature_detected!("avx2") {
-            filter_vectors(slots.start, wanted, out)
+        let count = if whole > 0 {
+            with_vectors::<0>(slots.start, whole, 1, &wanted, out)
         } else {
-            filter_words(slots.start, wanted, out, 0..0)
-        }
+            0
+        };
+        count
+            + without_vectors(
+                slots.start + whole * WORD..slots.end,
+                &wanted,
+                &mut out[count..],
+            )
     }
 }
 
-/// Goes on from slot number `done.end`, with `done.start` words copied so far.
+/// As [`filter`], for some of 64 cells of `words` words that lie side by side from `start`: those whose
+/// bits are set. `WORDS` is the same number, or 0 if it is not known at compile time.
 ///
 /// # Safety
-/// As many words as `out` has are readable at `start`.
+/// The cells are aligned. They are readable, and `out` has room for their words, both with [`SLACK`].
 #[inline(always)]
-unsafe fn filter_words(
+pub unsafe fn filter_cells<const WORDS: usize>(
     start: usize,
-    wanted: Range<usize>,
+    words: usize,
+    cells: u64,
+    wanted: &Range<usize>,
     out: &mut [usize],
-    done: Range<usize>,
 ) -> usize {
-    (done.end..out.len()).fold(done.start, |count, index| {
+    debug_assert!(out.len() >= cells.count_ones() as usize * words + SLACK);
+    if has_vectors() {
+        // SAFETY: the caller's promise is the same.
+        return unsafe { with_vectors::<WORDS>(start, words, cells, wanted, out) };
+    }
+    (0..u64::BITS as usize)
+        .filter(|bit| cells >> bit & 1 != 0)
+        .fold(0, |count, bit| {
+            let cell = start + bit * words * WORD;
+            // SAFETY: by the caller's promise.
+            count + unsafe { without_vectors(cell..cell + words * WORD, wanted, &mut out[count..]) }
+        })
+}
+
+#[inline(always)]
+fn has_vectors() -> bool {
+    is_x86_feature_detected!("avx2")
+}
+
+/// # Safety
+/// As for [`filter`].
+#[inline(always)]
+unsafe fn without_vectors(slots: Range<usize>, wanted: &Range<usize>, out: &mut [usize]) -> usize {
+    slots.step_by(WORD).fold(0, |count, slot| {
         // SAFETY: by the caller's promise.
-        out[count] = unsafe { load_word(start + index * WORD) };
+        out[count] = unsafe { load_word(slot) };
         count + usize::from(out[count].wrapping_sub(wanted.start) < wanted.end - wanted.start)
     })
 }
 
 /// # Safety
-/// As for [`filter_words`].
+/// As for [`filter_cells`], and the processor has the instructions.
 #[target_feature(enable = "avx2,popcnt")]
-unsafe fn filter_vectors(start: usize, wanted: Range<usize>, out: &mut [usize]) -> usize {
+unsafe fn with_vectors<const WORDS: usize>(
+    start: usize,
+    words: usize,
+    mut cells: u64,
+    wanted: &Range<usize>,
+    out: &mut [usize],
+) -> usize {
     // There is only a signed comparison, so the range is moved to the lowest numbers.
     let shift = _mm256_set1_epi64x(i64::MIN.wrapping_sub(wanted.start as i64));
     let bound = _mm256_set1_epi64x(i64::MIN + wanted.len() as i64);
-    let (whole, mut count) = (out.len() / LANES * LANES, 0);
-    for slot in (start..start + whole * WORD).step_by(LANES * WORD) {
-        let words: __m256i;
+    let (words, mut count) = (if WORDS == 0 { words } else { WORDS }, 0);
+    let mut copy = |slot: usize, lanes: usize| {
+        let vector: __m256i;
         // SAFETY: by the caller's promise. It is assembly for the reason that `load_word` is.
         unsafe {
-            asm!("vmovdqu {}, [{}]", out(ymm_reg) words, in(reg) slot, options(readonly, nostack, preserves_flags));
+            asm!("vmovdqu {}, [{}]", out(ymm_reg) vector, in(reg) slot, options(readonly, nostack, preserves_flags));
         }
-        let inside = _mm256_cmpgt_epi64(bound, _mm256_add_epi64(words, shift));
-        let set = _mm256_movemask_pd(_mm256_castsi256_pd(inside)) as usize;
+        let inside = _mm256_cmpgt_epi64(bound, _mm256_add_epi64(vector, shift));
+        let set = _mm256_movemask_pd(_mm256_castsi256_pd(inside)) as usize & ((1 << lanes) - 1);
         // SAFETY: no more words have been copied than read, so `out` has room for a whole vector.
         unsafe {
-            let packing = _mm256_loadu_si256(PACKINGS[set % PACKINGS.len()].as_ptr().cast());
+            let packing = _mm256_loadu_si256(PACKINGS[set].as_ptr().cast());
             _mm256_storeu_si256(
                 out.as_mut_ptr().add(count).cast(),
-                _mm256_permutevar8x32_epi32(words, packing),
+                _mm256_permutevar8x32_epi32(vector, packing),
             );
         }
         count += set.count_ones() as usize;
+    };
+    while cells != 0 {
+        let cell = start + cells.trailing_zeros() as usize * words * WORD;
+        cells &= cells - 1;
+        (0..words / LANES).for_each(|vector| copy(cell + vector * LANES * WORD, LANES));
+        if words % LANES != 0 {
+            copy(cell + words / LANES * LANES * WORD, words % LANES);
+        }
     }
-    // SAFETY: the caller's promise is the same.
-    unsafe { filter_words(start, wanted, out, count..whole) }
+    count
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::os::memory::addresses_of;
+
+    #[test]
+    fn only_the_chosen_cells_are_filtered() {
+        let words: Vec<usize> = (0..64 * 6 + SLACK).collect();
+        let (start, mut out) = (addresses_of(&words).start, [0; 3 * 6 + SLACK]);
+        // SAFETY: both have room for the cells, and slack.
+        let count = unsafe { filter_cells::<0>(start, 6, 1 << 63 | 0b101, &(3..380), &mut out) };
+        assert_eq!(out[..count], [3, 4, 5, 12, 13, 14, 15, 16, 17, 378, 379]);
+    }
 
     #[test]
     fn each_pattern_of_words_is_filtered_alike_with_and_without_vectors() {
@@ -120,7 +181,7 @@ mod tests {
             let counts = unsafe {
                 (
                     filter(slots.clone(), wanted.clone(), &mut fast),
-                    filter_words(slots.start, wanted.clone(), &mut plain, 0..0),
+                    without_vectors(slots, &wanted, &mut plain),
                 )
             };
             assert_eq!(

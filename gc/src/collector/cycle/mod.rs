@@ -20,7 +20,7 @@ use crate::stats::{Collection, Pause, Phase};
 use concurrent::Concurrent;
 
 /// A heap with less than this to scan is marked before a second thread could be of use.
-const PARALLEL_BYTES: usize = 6 << 20;
+const PARALLEL_BYTES: usize = 3 << 20;
 /// The least time that stopped threads get to run before the next stop.
 const MIN_GAP: Duration = Duration::from_micros(20);
 

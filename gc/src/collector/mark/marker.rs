@@ -122,7 +122,8 @@ impl<'a> Marker<'a> {
             return slab::LOOKAHEAD / CACHE_LINE;
         }
         for group in bits::ones(pending.groups().into()) {
-            for bit in bits::ones(self.tables.group(slab, group).grey.load(Relaxed)).take(MOST) {
+            let grey = self.tables.group(slab, group).grey.load(Relaxed);
+            for bit in bits::ones(grey).take(MOST) {
                 let last = wanted.end - 1 + (group * GROUP_CELLS + bit) * slab.cell_size;
                 prefetch(last + 1 - wanted.len());
                 (0..lines).for_each(|line| prefetch(last - line * CACHE_LINE));
@@ -214,8 +215,8 @@ impl<'a> Marker<'a> {
         self.mark(block, 0, 1, 1);
         match block.cell_size {
             _ if !block.kind.is_scanned() => {}
-            ..=GRANULE => self.scan(block.span()),
-            ..MAYBE_SPARSE => self.pool.add_pages(block.span()),
+            size if size <= GRANULE => self.scan(block.span()),
+            size if size < MAYBE_SPARSE => self.pool.add_pages(block.span()),
             _ => touched::for_each_touched_in_heap(block.span(), |part| self.pool.add_pages(part)),
         }
     }

@@ -9,13 +9,14 @@ use std::sync::atomic::Ordering::Acquire;
 
 use super::marker::Marker;
 use super::shade::{CAPACITY, ROOM};
-use crate::heap::{Block, Cell, Class, GRANULE, GROUP_CELLS, MAX_GROUPS, bits};
+use crate::heap::{Block, Cell, Class, GRANULE, GROUP_CELLS, MAX_GROUPS};
 use crate::os::arch::{WORD, load_word, prefetch_range};
+use crate::os::vector;
 
-/// Larger cells are scanned with vector instructions, and all their words are shaded.
+/// All the words of larger cells are shaded, wherever they point.
 pub const MAX_SIZE: usize = 128;
-const _: () = assert!(GROUP_CELLS * MAX_SIZE / WORD <= ROOM);
-/// As a cell size: not known at compile time.
+const _: () = assert!(GROUP_CELLS * MAX_SIZE / WORD + vector::SLACK <= ROOM);
+/// As the words in a cell: not known at compile time.
 const ANY_SIZE: usize = 0;
 /// How far a large structure is fetched beyond the group at hand.
 pub const LOOKAHEAD: usize = 4096;
@@ -68,23 +69,24 @@ pub fn is_traced(slab: Block) -> bool {
 #[inline(always)]
 pub fn trace(marker: &mut Marker<'_>, slab: Block, groups: u32) {
     // The commonest sizes get loops of their own.
-    match slab.cell_size {
-        16 => trace_slab::<16>(marker, slab, groups),
-        32 => trace_slab::<32>(marker, slab, groups),
-        48 => trace_slab::<48>(marker, slab, groups),
+    match slab.cell_size / WORD {
+        2 => trace_slab::<2>(marker, slab, groups),
+        4 => trace_slab::<4>(marker, slab, groups),
+        6 => trace_slab::<6>(marker, slab, groups),
         _ => trace_slab::<ANY_SIZE>(marker, slab, groups),
     }
 }
 
 #[inline(never)]
-fn trace_slab<const SIZE: usize>(marker: &mut Marker<'_>, slab: Block, mut grey_groups: u32) {
-    let slab = sized::<SIZE>(slab);
+fn trace_slab<const WORDS: usize>(marker: &mut Marker<'_>, slab: Block, mut grey_groups: u32) {
+    let slab = sized::<WORDS>(slab);
     let mut frontier = Frontier {
         groups: grey_groups,
         cells: [0; MAX_GROUPS],
     };
     let mut habit = *marker.habit(slab);
-    let (upward, mut grey_cells, mut total) = (habit.is_upward(), 0, 0);
+    let (upward, mut grey_cells, mut total, mut last_count) =
+        (habit.is_upward() || !habit.is_local(slab), 0, 0, 0);
     while let Some((number, mut entries)) = frontier.take(upward) {
         let (bits, span) = (marker.tables.group(slab, number), slab.group_span(number));
         let is_grey = grey_groups >> number & 1 != 0;
@@ -92,7 +94,7 @@ fn trace_slab<const SIZE: usize>(marker: &mut Marker<'_>, slab: Block, mut grey_
             grey_groups &= !(1 << number);
             entries |= marker.shader.take(&bits.grey);
         }
-        if habit.is_long() {
+        if habit.is_long() || last_count >= GROUP_CELLS / 2 {
             let ahead = if upward {
                 span.start + LOOKAHEAD
             } else {
@@ -113,19 +115,19 @@ fn trace_slab<const SIZE: usize>(marker: &mut Marker<'_>, slab: Block, mut grey_
             len: shader.len,
             words: &mut shader.buffers.words,
         };
-        group.scan_reached();
+        group.scan_reached::<WORDS>();
         grey_cells += if is_grey { group.count } else { 0 };
         if habit.is_local(slab) {
             group = if upward {
-                follow_neighbours::<SIZE, true>(group)
+                follow_neighbours::<WORDS, true>(group)
             } else {
-                follow_neighbours::<SIZE, false>(group)
+                follow_neighbours::<WORDS, false>(group)
             };
             habit.learn_direction(entries, group.reached & !entries);
             group.len = shader.len + frontier.absorb(slab, &mut group.words[shader.len..group.len]);
         } else {
             while group.reached & group.unscanned != 0 {
-                group.scan_reached();
+                group.scan_reached::<WORDS>();
             }
         }
         let GroupScan {
@@ -137,7 +139,7 @@ fn trace_slab<const SIZE: usize>(marker: &mut Marker<'_>, slab: Block, mut grey_
         shader.len = len;
         marker.white_among(slab, number, reached);
         marker.mark(slab, number, reached & white, count);
-        total += count;
+        (total, last_count) = (total + count, count);
     }
     habit.learn_reach(grey_cells, (total - grey_cells) * slab.cell_size);
     *marker.habit(slab) = habit;
@@ -159,32 +161,27 @@ struct GroupScan<'a> {
 }
 
 impl GroupScan<'_> {
-    #[inline(always)]
-    fn words_of(&self, index: usize) -> impl Iterator<Item = usize> + use<> {
-        let start = self.span.start + index * self.slab.cell_size;
-        // SAFETY: the heap is always mapped.
-        (0..self.slab.cell_size / WORD).map(move |slot| unsafe { load_word(start + slot * WORD) })
-    }
-
     /// Scans the cells that have been reached so far. Nothing is known of them, so no branch waits for
     /// what they hold.
     #[inline(always)]
-    fn scan_reached(&mut self) {
-        let cells = self.reached & self.unscanned;
+    fn scan_reached<const WORDS: usize>(&mut self) {
+        let (cells, first) = (self.reached & self.unscanned, self.len);
         self.unscanned &= !cells;
-        for index in bits::ones(cells) {
-            for word in self.words_of(index) {
-                let offset = word.wrapping_sub(self.span.start);
-                let is_near = offset < self.span.end - self.span.start;
-                let is_in_heap =
-                    word.wrapping_sub(self.heap.start) < self.heap.end - self.heap.start;
-                self.reached |=
-                    u64::from(is_near).wrapping_shl(self.slab.cells_in(offset % GRANULE) as u32);
-                self.words[self.len % CAPACITY] = word;
-                self.len += usize::from(is_in_heap) - usize::from(is_near);
-            }
-            self.count += 1;
+        let (size, free) = (self.slab.cell_size, &mut self.words[first..]);
+        // SAFETY: a slab ends before its granule does, and the shader has made room for a whole group.
+        let found = unsafe {
+            vector::filter_cells::<WORDS>(self.span.start, size / WORD, cells, &self.heap, free)
+        };
+        for index in first..first + found {
+            let word = self.words[index % CAPACITY];
+            let offset = word.wrapping_sub(self.span.start);
+            let is_near = offset < self.span.end - self.span.start;
+            self.reached |=
+                u64::from(is_near).wrapping_shl(self.slab.cells_in(offset % GRANULE) as u32);
+            self.words[self.len % CAPACITY] = word;
+            self.len += usize::from(!is_near);
         }
+        self.count += cells.count_ones() as usize;
     }
 }
 
@@ -192,11 +189,11 @@ impl GroupScan<'_> {
 /// that was built in one go is all reached that way, and the processor runs ahead instead of waiting
 /// for each pointer.
 #[inline(never)]
-fn follow_neighbours<const SIZE: usize, const UPWARD: bool>(
+fn follow_neighbours<const WORDS: usize, const UPWARD: bool>(
     mut group: GroupScan<'_>,
 ) -> GroupScan<'_> {
     let (slab, start, heap_start) = (
-        sized::<SIZE>(group.slab),
+        sized::<WORDS>(group.slab),
         group.span.start,
         group.heap.start,
     );
@@ -243,13 +240,13 @@ fn follow_neighbours<const SIZE: usize, const UPWARD: bool>(
 
 /// `slab`, with its cell size known to the compiler if it can be.
 #[inline(always)]
-fn sized<const SIZE: usize>(slab: Block) -> Block {
-    match SIZE {
+fn sized<const WORDS: usize>(slab: Block) -> Block {
+    match WORDS {
         ANY_SIZE => slab,
         _ => Block::slab(
             slab.start,
             slab.kind,
-            const { Class::of_size(SIZE).unwrap() },
+            const { Class::of_size(WORDS * WORD).unwrap() },
         ),
     }
 }
