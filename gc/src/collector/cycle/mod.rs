@@ -19,8 +19,6 @@ use crate::settings;
 use crate::stats::{Collection, Pause, Phase};
 use concurrent::Concurrent;
 
-/// A heap with less than this to scan is marked before a second thread could be of use.
-const PARALLEL_BYTES: usize = 3 << 20;
 /// The least time that stopped threads get to run before the next stop.
 const MIN_GAP: Duration = Duration::from_micros(20);
 
@@ -74,7 +72,7 @@ impl<'a> Cycle<'a> {
         mode: Mode,
     ) -> Self {
         let report = Collection::begin(mode == Mode::Concurrent);
-        let is_large = collector.pacer.expected_marking() >= PARALLEL_BYTES;
+        let is_large = collector.pacer.is_worth_sharing();
         let processors = if is_large { limits::processors() } else { 1 };
         let hired = collector.helpers.hire(collector.world, processors - 1, || {
             collector

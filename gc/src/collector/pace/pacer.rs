@@ -17,6 +17,8 @@ const UNSCANNED_PERCENT: usize = 35;
 const CHEAP_BYTES: usize = 32 << 20;
 /// How much of the budget is left when a concurrent collection begins.
 const RUNWAY_PERCENT: usize = 40;
+/// A heap with less than this to scan is marked before a second thread could be of use.
+const PARALLEL_BYTES: usize = 3 << 20;
 /// What any collection costs.
 const OVERHEAD: Duration = Duration::from_micros(20);
 /// The cost of marking, until it has been measured.
@@ -132,10 +134,19 @@ impl Pacer {
         self.next_work.load(Relaxed) + self.pressure().saturating_sub(self.budget.load(Relaxed))
     }
 
-    /// The part of that which is marking, and can be shared between threads.
-    pub fn expected_marking(&self) -> usize {
-        self.expected_work()
-            .saturating_sub(self.last_dying.load(Relaxed))
+    /// Whether the part of that which is marking should be shared between threads.
+    pub fn is_worth_sharing(&self) -> bool {
+        let marking = self
+            .expected_work()
+            .saturating_sub(self.last_dying.load(Relaxed));
+        // Before the first collection it is a guess, and a small program should start no thread.
+        marking
+            >= PARALLEL_BYTES
+                * if self.last_scanned.load(Relaxed) == 0 {
+                    2
+                } else {
+                    1
+                }
     }
 
     /// How a collection should mark now.
