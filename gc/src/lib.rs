@@ -59,6 +59,13 @@
 //!    suspended future or through a leaked `Box`, still reads intact memory, but of a dropped value.
 
 // The layers, from the top. Each imports only from those below it.
+#[cfg(feature = "foreign")]
+#[doc(hidden)]
+pub mod foreign;
+// It is compiled all the same, so that no change below can break it unnoticed.
+#[cfg(not(feature = "foreign"))]
+#[expect(dead_code, unused_imports)]
+mod foreign;
 mod handle;
 mod raw;
 
@@ -76,6 +83,7 @@ mod local;
 
 mod heap;
 
+mod client;
 mod history;
 
 mod settings;

@@ -10,8 +10,8 @@ use crate::history::History;
 use crate::local::Caches;
 use crate::os::memory::{HUGE_PAGE, Reservation};
 use crate::os::{limits, process, text};
-use crate::settings;
 use crate::sync::{ForkLock, Lock};
+use crate::{client, settings};
 
 /// It points into the reservation but not into the heap, so it is no root for anything.
 static RUNTIME: OnceLock<Runtime> = OnceLock::new();
@@ -98,19 +98,22 @@ fn reserve() -> (Reservation, usize) {
 impl Runtime {
     /// Every lock, in the order in which they may be taken.
     fn locks(&self) -> impl Iterator<Item = &dyn ForkLock> {
-        let own: [&dyn ForkLock; 5] = [
-            self.collector.lock(),
+        let own: [&dyn ForkLock; 4] = [
             self.root_ranges,
             self.history.lock(),
             &self.caches.shared_due_lock,
             &checks::CHECKER,
         ];
-        own.into_iter().chain(self.heap.locks())
+        std::iter::once(self.collector.lock())
+            .chain(client::get().map(|client| client.lock()))
+            .chain(own)
+            .chain(self.heap.locks())
     }
 }
 
 /// A child has one thread, so nothing may be half done by another when it is made.
 extern "C" fn before_fork() {
+    get().collector.see_client_cycle_through();
     get().locks().for_each(ForkLock::hold);
 }
 

@@ -277,6 +277,12 @@ impl<T> Queue<T> {
         None
     }
 
+    /// Whether anyone is waiting behind the thread whose turn it is.
+    pub fn is_awaited(&self) -> bool {
+        let serving = self.serving.load(SeqCst);
+        self.next.load(SeqCst).wrapping_sub(serving) > 1
+    }
+
     /// Takes a turn if nobody has one.
     pub fn try_join(&self) -> Option<Turn<'_, T>> {
         let serving = self.serving.load(SeqCst);

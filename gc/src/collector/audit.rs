@@ -10,6 +10,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use super::finalize::{Claims, for_each_target, is_outgoing};
 use super::roots::pieces::{self, Piece};
 use super::roots::{Origin, Roots};
+use crate::client;
 use crate::heap::read::words_in;
 use crate::heap::{Cell, Ephemeron, Heap, Kind};
 use crate::os::arch::WORD;
@@ -70,6 +71,24 @@ pub fn check(heap: &Heap, roots: &Roots<'_>) {
                     check_word(heap, slot, word, cell)
                 });
             }
+        }
+    }
+    check_described(heap);
+}
+
+/// A fault is given with the object's address, since the client does not tell which word is at fault.
+fn check_described(heap: &Heap) {
+    for block in heap.blocks_of(Kind::Described) {
+        let live = heap.tables.cells(block, 0..block.cells(), |group, _| {
+            group.allocated.load(SeqCst) & group.marked.load(SeqCst)
+        });
+        for object in live.map(Cell::span) {
+            let check = |word| {
+                heap.cell_at(word)
+                    .inspect(|&cell| check_word(heap, object.start, word, cell));
+            };
+            // SAFETY: it is an allocated cell of that kind.
+            unsafe { client::trace_described(object.clone(), object.clone(), check) };
         }
     }
 }

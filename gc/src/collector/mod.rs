@@ -7,6 +7,7 @@ mod pause;
 
 mod audit;
 mod background;
+mod delegation;
 
 mod mark;
 
@@ -20,6 +21,7 @@ mod stop;
 pub use pace::Pacer;
 pub use pause::Failure;
 pub use roots::{Origin, RootRanges, Roots, pieces};
+pub use stop::MAX_HELPERS;
 
 use std::path::Path;
 use std::sync::Once;
@@ -32,10 +34,11 @@ use crate::local::Caches;
 use crate::os::memory::Reservation;
 use crate::os::tracker::Fallback;
 use crate::os::{arch, futex, limits, text, thread};
-use crate::settings;
 use crate::sync::{ForkLock, Lock, Queue};
+use crate::{client, settings};
 use background::Background;
 use cycle::Cycle;
+use delegation::Delegation;
 use finalize::{Claims, WeakRefs};
 use mark::Pool;
 use pace::{Lead, Mode};
@@ -59,6 +62,7 @@ pub struct Collector {
     pool: Pool,
     remembered: RememberedSet,
     background: &'static Background,
+    delegation: Delegation,
     /// When to collect.
     pub pacer: Pacer,
 }
@@ -107,13 +111,17 @@ impl Collector {
             pool: Pool::new(space, heap, claims, weak, helpers),
             remembered: RememberedSet::new(heap.tables),
             background: space.keep(Background::default()),
+            delegation: Delegation::default(),
             pacer: Pacer::new(heap),
         }
     }
 
     /// Does a whole collection on the calling thread, after any that is under way.
     pub fn collect(&'static self) {
-        self.drive(|driver| self.run(driver, self.pacer.mode()));
+        if !client::has_disabled_collection() {
+            self.see_client_cycle_through();
+            self.drive(|driver| self.run(driver, self.pacer.mode()));
+        }
     }
 
     /// As [`Self::collect`], for a thread that is out of memory: it waits for as long as another is stuck
@@ -130,6 +138,27 @@ impl Collector {
         while self.pacer.is_marking() {
             self.assist();
         }
+    }
+
+    /// Comes before waiting for a turn. With a client, the collection that has it may be waiting for
+    /// this very thread, and would be slow to notice.
+    pub fn see_client_cycle_through(&self) {
+        if client::get().is_some() {
+            self.wait_for_cycle();
+        }
+    }
+
+    /// Starts a collection if one is due, or assists one. Returns whether there is more to do.
+    pub fn advance(&'static self) -> bool {
+        let has_work = || self.pacer.is_marking() && !client::has_disabled_collection();
+        self.keep_pace(0);
+        has_work().then(|| self.assist());
+        has_work()
+    }
+
+    /// Runs `body` if no collection is under way.
+    pub fn unless_collecting(&self, body: impl FnOnce()) {
+        self.turn.try_join().inspect(|_turn| body());
     }
 
     /// Runs `body` while no collection is under way.
@@ -169,6 +198,10 @@ impl Collector {
         /// A large allocation costs a further slice for each so many bytes, up to a few.
         const BYTES_PER_SLICE: usize = 256 << 10;
         self.pacer.charge(bytes);
+        if client::has_disabled_collection() {
+            return;
+        }
+        self.delegation.accept();
         if self.world.is_held_up() {
             return;
         }
@@ -228,9 +261,11 @@ impl Collector {
             thread::preserving_errno(|| {
                 let turn = match haste {
                     Haste::Patient => Some(self.turn.join()),
-                    Haste::Hurried => self
-                        .turn
-                        .join_unless(|| self.world.is_held_up() || self.pacer.due().is_none()),
+                    Haste::Hurried => self.turn.join_unless(|| {
+                        self.world.is_held_up()
+                            || self.pacer.is_marking()
+                            || self.pacer.due().is_none()
+                    }),
                 };
                 let Some(mut driver) = turn else { return };
                 (driver.pauses.own_frame, driver.pauses.haste) = (Some(frame), haste);
@@ -261,8 +296,10 @@ impl Collector {
             return self.hand_over(driver, mode);
         }
         if let Err(failure) = result {
-            text::say(format_args!("skipping a collection: {failure}"));
-            self.pacer.postpone();
+            if !matches!(failure, Failure::Disabled) {
+                text::say(format_args!("skipping a collection: {failure}"));
+                self.pacer.postpone();
+            }
             self.background.collected();
             self.pacer.end_marking();
         }
@@ -330,7 +367,10 @@ impl Collector {
                 }
             });
         }
-        if self.background.is_running() && !self.pacer.is_marking() {
+        if self.background.is_running()
+            && !self.pacer.is_marking()
+            && !client::has_disabled_collection()
+        {
             self.pacer.start_marking();
             self.background.collect();
         }
@@ -338,6 +378,9 @@ impl Collector {
 
     /// Mutator assist: marks for a moment, or sleeps if there is nothing to mark.
     fn assist(&self) {
+        if self.delegation.accept() {
+            return;
+        }
         let slice = settings::slice().unwrap_or(Duration::from_millis(1));
         thread::preserving_errno(|| {
             if self.pool.help(Some(Instant::now() + slice)) {

@@ -15,6 +15,8 @@ pub enum Failure {
     Stop(StopError),
     Stack(UnknownStack),
     Tracking(Fallback),
+    /// The client has switched collection off since this one began.
+    Disabled,
 }
 
 impl fmt::Display for Failure {
@@ -23,6 +25,7 @@ impl fmt::Display for Failure {
             Self::Stop(error) => error.fmt(formatter),
             Self::Stack(error) => error.fmt(formatter),
             Self::Tracking(fallback) => fallback.fmt(formatter),
+            Self::Disabled => formatter.write_str("the program has disabled collections"),
         }
     }
 }

@@ -27,6 +27,8 @@ pub enum Kind {
     Droppable,
     /// Collected; each cell is a weak reference.
     Weak,
+    /// Collected; a client says which words of each cell may be pointers.
+    Described,
     /// From the global allocator: traced through, but freed only by its owner.
     OwnedScanned,
     /// From the global allocator, and aligned below a word: never scanned.
@@ -37,17 +39,24 @@ pub enum Kind {
 
 impl Kind {
     /// Every kind, in the order of their numbers.
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 8] = [
         Self::Scanned,
         Self::Atomic,
         Self::Droppable,
         Self::Weak,
+        Self::Described,
         Self::OwnedScanned,
         Self::OwnedAtomic,
         Self::Spare,
     ];
     /// The kinds that are swept.
-    pub const COLLECTED: [Self; 4] = [Self::Scanned, Self::Atomic, Self::Droppable, Self::Weak];
+    pub const COLLECTED: [Self; 5] = [
+        Self::Scanned,
+        Self::Atomic,
+        Self::Droppable,
+        Self::Weak,
+        Self::Described,
+    ];
     /// The kinds of the global allocator.
     pub const OWNED: [Self; 2] = [Self::OwnedScanned, Self::OwnedAtomic];
 
@@ -209,8 +218,9 @@ impl Shape {
                 1 => Kind::Atomic,
                 2 => Kind::Droppable,
                 3 => Kind::Weak,
-                4 => Kind::OwnedScanned,
-                5 => Kind::OwnedAtomic,
+                4 => Kind::Described,
+                5 => Kind::OwnedScanned,
+                6 => Kind::OwnedAtomic,
                 _ => Kind::Spare,
             },
         })

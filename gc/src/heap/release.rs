@@ -60,6 +60,25 @@ impl Space {
 }
 
 impl Heap {
+    /// Frees a large, collected block without waiting for a collection.
+    ///
+    /// # Safety
+    /// There is such a block at `start`, nothing uses it again, and no collection is under way.
+    pub unsafe fn free_large(&self, start: usize) {
+        // SAFETY: the block exists.
+        self.space
+            .lock()
+            .retire(unsafe { self.tables.records.get(start) });
+    }
+
+    /// As [`Self::tidy`], but keeps nothing for the allocations to come.
+    pub fn release_all(&self) {
+        self.finish_sweep();
+        self.in_slices(|space| space.dissolve_spares(STEP / GRANULE) | (space.release(STEP) > 0));
+    }
+}
+
+impl Heap {
     /// Sweeps what is left to sweep, then gives back idle memory, a little at a time.
     pub fn tidy(&self) {
         self.finish_sweep();

@@ -180,6 +180,11 @@ impl Space {
             // SAFETY: the block has just been allocated.
             unsafe { memory::zero(start..start + GRAIN) };
         }
+        if kind == Kind::Described {
+            // Likewise, a marker may read its descriptor before then.
+            // SAFETY: the block has just been allocated.
+            unsafe { memory::zero(start + size - GRAIN..start + size) };
+        }
         if kind.is_collected() && self.tables.era().stage >= Stage::Black {
             self.tables.blacken(block, 0..1);
         }

@@ -87,6 +87,11 @@ impl Cache {
         CURRENT.get()
     }
 
+    /// The address of the calling thread's variable that [`Self::current`] reads.
+    pub fn place_of_current() -> usize {
+        CURRENT.with(|current| current.as_ptr().expose_provenance())
+    }
+
     /// The calling thread's cache, if it has one.
     #[inline]
     pub fn attached() -> Option<&'static Self> {

@@ -44,6 +44,17 @@ impl Run {
         })
     }
 
+    /// Takes all that the fast path could, if that begins at `start`, and returns where it ends.
+    #[inline]
+    pub fn take_rest(&self, start: usize) -> usize {
+        let limit = self.limit.load(Relaxed);
+        if self.cursor.load(Relaxed) != start || limit < start {
+            return start;
+        }
+        self.cursor.store(limit, Relaxed);
+        limit
+    }
+
     /// Takes a cell even if the run is starved. If `reopen`, the fast path works again.
     pub fn take_slowly(&self, size: usize, reopen: bool) -> Option<usize> {
         let end = self.end.load(Relaxed);

@@ -2,7 +2,7 @@
 
 mod collected;
 pub mod destructors;
-mod owned;
+pub mod owned;
 pub mod safepoint;
 pub mod thread;
 

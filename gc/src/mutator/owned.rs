@@ -37,7 +37,7 @@ fn kind_of(layout: Layout) -> Kind {
 
 /// Scanned memory always comes zeroed; `zeroed` asks the same of large atomic blocks.
 #[inline(always)]
-fn allocate(layout: Layout, zeroed: bool) -> *mut u8 {
+pub fn allocate(layout: Layout, zeroed: bool) -> *mut u8 {
     match Class::of(layout)
         .and_then(|class| Cache::current().magazine(kind_of(layout), class).pop())
     {
@@ -89,7 +89,7 @@ fn charge(cache: &Cache, bytes: usize) {
 /// # Safety
 /// As for [`GlobalAlloc::dealloc`].
 #[inline(always)]
-unsafe fn free(start: usize, layout: Layout) {
+pub unsafe fn free(start: usize, layout: Layout) {
     let Some(class) = Class::of(layout) else {
         // SAFETY: the caller's promise is the same.
         return unsafe { free_slowly(start, layout) };

@@ -223,6 +223,11 @@ impl LocalPlace {
         }
     }
 
+    /// How far it is from every thread's descriptor, if that is the same for all.
+    pub fn fixed_offset(self) -> Option<usize> {
+        self.block.is_none().then_some(self.offset)
+    }
+
     /// The calling thread's copy, unless the thread has never used a thread-local of this module.
     pub fn get<T>(self) -> Option<*const T> {
         let thread = Descriptor::current();

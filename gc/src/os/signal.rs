@@ -13,7 +13,8 @@ use super::frame::{self, Frame};
 use super::tasks::ThreadId;
 use super::{errno, thread};
 
-pub(super) const SIGNAL: c_int = 33;
+/// Its number.
+pub const SIGNAL: c_int = 33;
 const SA_RESTORER: u64 = 0x0400_0000;
 /// The signals that a thread brings on itself. Blocking one makes it fatal.
 pub(super) const FAULTS: u64 = bit(libc::SIGSEGV)

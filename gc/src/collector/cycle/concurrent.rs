@@ -141,7 +141,9 @@ fn converge<R>(
             // next to no marking is wasted.
             let deadline =
                 (start + allowance).max(Instant::now() + (allowance / 3).max(start.elapsed() / 4));
-            Ok(cycle.mark(Some(deadline)).then(|| then(cycle, roots)))
+            Ok(cycle
+                .mark_in_stop(Some(deadline))
+                .then(|| then(cycle, roots)))
         })?;
         match outcome {
             Some(result) => return Ok(result),

@@ -1,5 +1,6 @@
 //! One collection, as the list of its phases.
 
+mod client_steps;
 mod concurrent;
 #[cfg(test)]
 mod directed_tests;
@@ -15,8 +16,8 @@ use super::roots::{Roots, pieces};
 use super::{Collector, Driver, audit};
 use crate::heap::{Heap, Kind, Stage, quarantine};
 use crate::os::limits;
-use crate::settings;
 use crate::stats::{Collection, Pause, Phase};
+use crate::{client, settings};
 use concurrent::Concurrent;
 
 /// The least time that stopped threads get to run before the next stop.
@@ -134,12 +135,22 @@ impl<'a> Cycle<'a> {
                 .false_pointers
                 .begin(tables.grown(), cycle.is_audited);
         });
+        if let Some(client) = client::get() {
+            self.on_client_thread(|_| client.begin_full());
+        }
         self.collector.pool.reset();
         self.collector.pool.claims.suspend();
     }
 
     /// Runs `body` with the world stopped.
     fn stop<R>(
+        &mut self,
+        body: impl FnMut(&mut Self, &Roots<'_>) -> Result<R, Failure>,
+    ) -> Result<R, Failure> {
+        self.on_client_thread(|cycle| cycle.stop_from_here(body))
+    }
+
+    fn stop_from_here<R>(
         &mut self,
         mut body: impl FnMut(&mut Self, &Roots<'_>) -> Result<R, Failure>,
     ) -> Result<R, Failure> {
@@ -158,6 +169,9 @@ impl<'a> Cycle<'a> {
             |roots, time| {
                 let mut cycle = this.borrow_mut();
                 cycle.report.add_time(Phase::Stop, time);
+                if client::has_disabled_collection() {
+                    return Err(Failure::Disabled);
+                }
                 collector
                     .heap
                     .tables
@@ -175,6 +189,7 @@ impl<'a> Cycle<'a> {
             self.heap.whiten(&Kind::COLLECTED);
         }
         let scan = |cycle: &mut Self| {
+            client::get().inspect(|client| client.trace_roots(cycle));
             let (heap, marker) = (cycle.heap, &mut cycle.worker.marker);
             roots.for_each(|origin, range| {
                 // SAFETY: ranges of roots are readable.
@@ -239,6 +254,7 @@ impl<'a> Cycle<'a> {
     /// Mark termination: declares what is unmarked dead. The world must be stopped, and the marking done.
     fn terminate(&mut self, roots: &Roots<'_>) {
         let Collector { heap, pool, .. } = self.collector;
+        self.settle_with_client();
         if self.is_audited {
             audit::check(heap, roots);
             audit::check_outgoing(heap, pool.claims);

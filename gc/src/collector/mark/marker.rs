@@ -11,6 +11,7 @@ use super::pool::{Pool, Scratch};
 use super::queue::{Granule, Pending};
 use super::shade::Shader;
 use super::slab;
+use crate::client;
 use crate::collector::finalize::orphans;
 use crate::heap::{
     Block, Cell, GRAIN, GRANULE, GROUP_CELLS, Heap, Kind, MAX_GROUPS, Tables, bits, read,
@@ -57,12 +58,13 @@ impl<'a> Marker<'a> {
     }
 
     /// Takes each aligned word of `range` for a root. One that points just past an object keeps it
-    /// too, since that may be all that is left of it in optimised code.
+    /// too, since that may be all that is left of it in optimised code. A client pads its objects instead.
     ///
     /// # Safety
     /// The range is readable.
     pub unsafe fn scan_roots(&mut self, range: Range<usize>) {
         let (reserved, step) = (self.tables.reserved(), size_of_val(self.copy));
+        let keeps_previous = client::get().is_none();
         let slots = range.start.next_multiple_of(WORD)..range.end / WORD * WORD;
         for start in slots.clone().step_by(step) {
             let part = start..slots.end.min(start + step);
@@ -72,7 +74,10 @@ impl<'a> Marker<'a> {
             for &word in &self.copy[..count] {
                 self.shader.add(word);
                 let is_collected = |cell: Cell| cell.block.kind.is_collected();
-                if word % GRAIN == 0 && self.heap.cell_at(word - 1).is_some_and(is_collected) {
+                if keeps_previous
+                    && word % GRAIN == 0
+                    && self.heap.cell_at(word - 1).is_some_and(is_collected)
+                {
                     self.shader.add(word - 1);
                 }
             }
@@ -214,6 +219,7 @@ impl<'a> Marker<'a> {
     fn visit_large(&mut self, block: Block) {
         self.mark(block, 0, 1, 1);
         match block.cell_size {
+            _ if block.kind == Kind::Described => self.pool.add_pages(block.span()),
             _ if !block.kind.is_scanned() => {}
             size if size <= GRANULE => self.scan(block.span()),
             size if size < MAYBE_SPARSE => self.pool.add_pages(block.span()),
@@ -263,6 +269,14 @@ impl<'a> Marker<'a> {
                 self.pool.weak.trace(Cell { block, index }, &mut |value| {
                     add_slot(&mut self.shader, value)
                 });
+            }
+        } else if block.kind == Kind::Described {
+            self.effort += cells.count_ones() as usize * block.cell_size.min(within.len());
+            for cell in bits::ones(cells).map(|bit| block.cell(first + bit)) {
+                // SAFETY: it is an allocated cell of that kind.
+                unsafe {
+                    client::trace_described(cell, within.clone(), |word| self.shader.add(word))
+                };
             }
         }
     }

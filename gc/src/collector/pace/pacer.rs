@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::time::Duration;
 
 use crate::heap::Heap;
-use crate::settings;
+use crate::{client, settings};
 
 const MIN_BUDGET: usize = 4 << 20;
 /// The budget for 100 live bytes that have to be scanned.
@@ -75,6 +75,7 @@ pub struct Pacer {
     /// Collected bytes allocated since the last collection.
     allocated: AtomicUsize,
     budget: AtomicUsize,
+    last_live: AtomicUsize,
     /// The live bytes that the last collection scanned, and all that the next is expected to deal with.
     last_scanned: AtomicUsize,
     next_work: AtomicUsize,
@@ -96,6 +97,7 @@ impl Pacer {
             has_fallen_back: AtomicBool::new(false),
             allocated: AtomicUsize::new(0),
             budget: AtomicUsize::new(MIN_BUDGET),
+            last_live: AtomicUsize::new(0),
             last_scanned: AtomicUsize::new(0),
             next_work: AtomicUsize::new(MIN_BUDGET),
             last_dying: AtomicUsize::new(0),
@@ -122,6 +124,13 @@ impl Pacer {
     /// How much may be charged between one collection and the next.
     pub fn budget(&self) -> usize {
         self.budget.load(Relaxed)
+    }
+
+    /// Takes back the charge for an object that has been freed between two collections.
+    pub fn refund(&self, bytes: usize) {
+        (self.allocated).update(Relaxed, Relaxed, |allocated| {
+            allocated.saturating_sub(bytes)
+        });
     }
 
     /// How much of the budget has been spent.
@@ -164,7 +173,9 @@ impl Pacer {
 
     /// The collection that should begin now, if any.
     pub fn due(&self) -> Option<Mode> {
-        let (pressure, budget) = (self.pressure(), self.budget.load(Relaxed));
+        let promised = client::get().map_or(0, |client| client.least_heap());
+        let room = promised.saturating_sub(self.last_live.load(Relaxed));
+        let (pressure, budget) = (self.pressure(), self.budget.load(Relaxed).max(room));
         let mode = (pressure >= percent(budget, 100 - RUNWAY_PERCENT)).then(|| self.mode())?;
         (mode == Mode::Concurrent || pressure >= budget).then_some(mode)
     }
@@ -178,6 +189,7 @@ impl Pacer {
             .min(percent(self.ceiling.load(Relaxed), 80));
         let budget = budget_for(survey.scanned, unscanned, limit);
         self.budget.store(budget, Relaxed);
+        self.last_live.store(survey.scanned + unscanned, Relaxed);
         self.allocated.fetch_sub(survey.allocated, Relaxed);
 
         let work = survey.scanned + survey.dying;

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::{RootRanges, Stacks, UnknownStack};
+use crate::client;
 use crate::collector::stop::{Stopped, Thread};
 use crate::local::Caches;
 use crate::os::arch;
@@ -61,10 +62,15 @@ impl<'a> Roots<'a> {
     pub fn find(sources: &'a Sources, stopped: &'a Stopped<'a>, own_frame: Option<usize>) -> Self {
         let caller = own_frame
             .map(|frame| Thread::current(ThreadId::current(), frame, thread::alternate_stack()));
+        let threads = || caller.clone().into_iter().chain(stopped.threads());
+        let declared = threads().filter_map(|thread| {
+            let client = client::get().filter(|_| thread.is_astray())?;
+            client.other_stack(thread.frame, thread.created_stack.is_empty())
+        });
         let stacks = sources.stacks.lock().find(
-            sources.added.lock().stacks(),
+            sources.added.lock().stacks().chain(declared),
             stopped.exempt_stacks(),
-            || caller.clone().into_iter().chain(stopped.threads()),
+            threads,
         );
         Self {
             sources,
@@ -152,9 +158,11 @@ impl<'a> Roots<'a> {
                 .chain(descriptor.key_blocks())
                 .for_each(|range| visit(Origin::ThreadLocals(id), range));
         }
+        let scans_libraries = client::get().is_none_or(|client| client.scans_libraries());
         self.stopped.modules.for_each(|module| {
             module
                 .globals()
+                .filter(|_| scans_libraries || module.path().is_empty())
                 .for_each(|range| visit(Origin::Globals(module), range));
             if let Some(block) = module.dynamic_locals() {
                 for thread in self.threads() {

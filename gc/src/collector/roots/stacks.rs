@@ -7,6 +7,7 @@
 use std::fmt;
 use std::ops::Range;
 
+use crate::client;
 use crate::collector::stop::Thread;
 use crate::os::descriptor;
 use crate::os::mappings::{Mapping, Mappings};
@@ -153,6 +154,11 @@ impl Stacks {
         }
         self.known.sort();
         self.find_added()?;
+        // A client declares its stacks. Any other memory that looks like one would only keep garbage.
+        let is_known = |thread: Thread| !thread.is_astray() || self.found.contains(thread.frame);
+        if client::get().is_some() && threads().all(is_known) {
+            return Ok(());
+        }
         for range in own.chain(self.reserved.clone()) {
             self.known.push(range)?;
         }

@@ -18,7 +18,7 @@ mod world;
 
 pub use attempt::Stopped;
 pub use error::StopError;
-pub use helpers::Helpers;
+pub use helpers::{Helpers, MAX_HELPERS};
 pub use slot::Thread;
 pub use tries::{Haste, Tries};
 pub use world::{World, prepare};
