@@ -1,0 +1,8 @@
+//! Gives the library the name that its clients ask the loader for.
+
+fn main() {
+    println!("cargo::rustc-link-arg-cdylib=-Wl,-soname,libgc.so.1");
+    // The collector's threads and its signal handler would outlive a `dlclose`.
+    println!("cargo::rustc-link-arg-cdylib=-Wl,-z,nodelete");
+    println!("cargo::rerun-if-changed=build.rs");
+}
