@@ -11,12 +11,17 @@ const PREBUILT: &str = "BESOM_BENCH_PROGRAMS";
 
 /// Builds `binary` of the workspace's `package` for release, and returns its path.
 pub fn build(package: &str, binary: &str) -> Result<PathBuf> {
-    build_in("", &["--package", package], binary)
+    build_in("", &["--package", package, "--bin", binary], binary)
+}
+
+/// Builds the library of the workspace's `package` for release, and returns the path of its `file`.
+pub fn build_library(package: &str, file: &str) -> Result<PathBuf> {
+    build_in("", &["--package", package, "--lib"], file)
 }
 
 /// Builds one program of the workers' own workspace, and returns its path.
 pub fn build_worker(binary: &str) -> Result<PathBuf> {
-    build_in("workers", &["--features", binary], binary)
+    build_in("workers", &["--features", binary, "--bin", binary], binary)
 }
 
 /// Where `program` would be, if ready-made programs are in use.
@@ -40,7 +45,7 @@ fn build_in(folder: &str, selection: &[&str], binary: &str) -> Result<PathBuf> {
             "--message-format=json-render-diagnostics",
         ])
         .args(selection)
-        .args(["--bin", binary, "--manifest-path"])
+        .arg("--manifest-path")
         .arg(
             Path::new(env!("CARGO_MANIFEST_DIR"))
                 .join(folder)
@@ -57,6 +62,9 @@ fn build_in(folder: &str, selection: &[&str], binary: &str) -> Result<PathBuf> {
     String::from_utf8_lossy(&output.stdout)
         .lines()
         .filter_map(|line| serde_json::from_str::<serde_json::Value>(line).ok())
-        .find_map(|message| message["executable"].as_str().map(PathBuf::from))
+        .filter_map(|message| message["filenames"].as_array().cloned())
+        .flatten()
+        .filter_map(|file| file.as_str().map(PathBuf::from))
+        .find(|path| path.ends_with(binary))
         .with_context(|| format!("cargo did not say where {binary} is"))
 }

@@ -3,6 +3,7 @@
 mod cargo;
 mod chart;
 mod child;
+mod clients;
 mod collect;
 mod lisp;
 mod machine;
@@ -40,6 +41,8 @@ enum Command {
     Collect(collect::Args),
     /// Scheme programs on Besom and on Guile
     Lisp(lisp::Args),
+    /// Programs that were built for the Boehm collector, on it and on Besom
+    Clients(clients::Args),
     /// Allocation traces on each policy, beside glibc and mimalloc
     Replay(replay::Args),
 }
@@ -50,6 +53,7 @@ fn run(cli: Cli) -> anyhow::Result<()> {
         Command::Throughput(args) => throughput::run(args),
         Command::Collect(args) => collect::run(args),
         Command::Lisp(args) => lisp::run(args),
+        Command::Clients(args) => clients::run(args),
         Command::Replay(args) => replay::run(&args),
     }
 }
