@@ -20,6 +20,7 @@ const MAX_UNREPORTED: usize = 16;
 pub struct Totals {
     pub collections: u64,
     pub concurrent_collections: u64,
+    pub young_collections: u64,
     pub live_bytes: usize,
     pub pauses: PauseHistogram,
     pub fallback: Option<Fallback>,
@@ -44,6 +45,7 @@ impl History {
         let totals = Totals {
             collections: 0,
             concurrent_collections: 0,
+            young_collections: 0,
             live_bytes: 0,
             pauses: PauseHistogram::EMPTY,
             fallback: None,
@@ -90,6 +92,7 @@ impl History {
         let totals = &mut records.totals;
         totals.collections += 1;
         totals.concurrent_collections += u64::from(collection.concurrent);
+        totals.young_collections += u64::from(collection.young);
         totals.live_bytes = collection.live_bytes;
         collection.number = totals.collections;
         let fallback = totals.fallback;
@@ -165,6 +168,8 @@ impl fmt::Display for LogLine<'_> {
                 ms(collection.duration),
                 collection.pauses().len()
             )?;
+        } else if collection.young {
+            write!(formatter, "young, pause")?;
         } else {
             write!(formatter, "pause")?;
         }

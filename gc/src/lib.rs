@@ -33,7 +33,7 @@
 //! | Writing and reading them | the feature `serde`, and its `Graph` for sharing and cycles |
 //! | Untyped memory | [`gc_alloc`], [`gc_alloc_atomic`], [`is_ptr`] |
 //! | Memory that the collector cannot see | [`Root`], [`add_roots`], [`add_stack`] |
-//! | Control | [`collect`], [`charge_bytes`], [`charge_fraction`], [`set_heap_limit`], [`set_pause_target`], [`Setting`] |
+//! | Control | [`collect`], [`charge_bytes`], [`charge_fraction`], [`set_heap_limit`], [`set_pause_target`], [`set_generational`], [`Setting`] |
 //! | Insight | [`stats`], [`on_collection`], [`set_log`], [`set_stress`], [`verify`] |
 //! | Debugging | [`why_alive`], [`write_heap_map`], [`set_debug`] |
 //!

@@ -3,7 +3,7 @@
 use std::ffi::CStr;
 use std::num::NonZeroU64;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, AtomicUsize};
 use std::time::Duration;
 
 use crate::os::process;
@@ -16,6 +16,8 @@ static PAUSE_TARGET_NANOS: AtomicU64 = AtomicU64::new(10_000_000);
 static STRESS_EVERY: AtomicU64 = AtomicU64::new(0);
 static IS_LOGGING: AtomicBool = AtomicBool::new(false);
 static IS_DEBUGGING: AtomicBool = AtomicBool::new(false);
+/// 0 until it is set; then 1 for off, and 2 for on.
+static GENERATIONS: AtomicU8 = AtomicU8::new(0);
 static HAS_DEBUGGED: AtomicBool = AtomicBool::new(false);
 
 #[inline]
@@ -38,6 +40,14 @@ pub fn slice() -> Option<Duration> {
 #[inline]
 pub fn stress() -> Option<NonZeroU64> {
     NonZeroU64::new(STRESS_EVERY.load(Relaxed))
+}
+
+/// Unless it is set, it follows the pause target: turning that off has always meant no write tracking.
+pub fn generational() -> bool {
+    match GENERATIONS.load(Relaxed) {
+        0 => pause_target().is_some(),
+        generations => generations == 2,
+    }
 }
 
 pub fn log() -> bool {
@@ -66,6 +76,7 @@ pub enum Value {
     HeapLimit(Option<usize>),
     PauseTarget(Option<Duration>),
     Stress(Option<NonZeroU64>),
+    Generational(bool),
     Log(bool),
     Debug(bool),
 }
@@ -79,6 +90,7 @@ impl Value {
                 PAUSE_TARGET_NANOS.store(nanos.unwrap_or(OFF), Relaxed);
             }
             Self::Stress(every) => STRESS_EVERY.store(every.map_or(0, NonZeroU64::get), Relaxed),
+            Self::Generational(on) => GENERATIONS.store(1 + u8::from(on), Relaxed),
             Self::Log(on) => IS_LOGGING.store(on, Relaxed),
             Self::Debug(on) => {
                 HAS_DEBUGGED.fetch_or(on, SeqCst);
@@ -124,6 +136,12 @@ pub const STRESS: Syntax = Syntax {
     off: Value::Stress(None),
     read: |text| Some(Value::Stress(NonZeroU64::new(text.parse().ok()?))),
 };
+pub const GENERATIONAL: Syntax = Syntax {
+    variable: c"BESOM_GENERATIONAL",
+    forms: "young collections are 1 or 0, or on or off",
+    off: Value::Generational(false),
+    read: |text| parse_switch(text).map(Value::Generational),
+};
 pub const LOG: Syntax = Syntax {
     variable: c"BESOM_LOG",
     forms: "the log is 1 or 0, or on or off",
@@ -150,7 +168,7 @@ impl Syntax {
 /// Reads the variables, without allocating. A bad value ends the process with exit code 2, since
 /// there is no caller to tell. An empty one counts as not set.
 pub fn read_environment() {
-    for setting in [HEAP_LIMIT, PAUSE_TARGET, STRESS, LOG, DEBUG] {
+    for setting in [HEAP_LIMIT, PAUSE_TARGET, STRESS, GENERATIONAL, LOG, DEBUG] {
         process::with_variable(setting.variable, |bytes| {
             match str::from_utf8(bytes)
                 .ok()

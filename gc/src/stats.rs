@@ -13,9 +13,12 @@ pub struct Stats {
     pub collections: u64,
     /// How many of them marked while the program ran.
     pub concurrent_collections: u64,
+    /// How many of them were young collections. The others were full ones.
+    pub young_collections: u64,
     /// Bytes of collected objects allocated, with their sizes rounded up.
     pub allocated_bytes: u64,
-    /// Bytes of collected objects that the last collection found reachable.
+    /// Bytes of collected objects that the last collection found reachable, or took to be because
+    /// they were old.
     pub live_bytes: usize,
     /// Bytes that the global allocator has handed out, or that threads hold ready for it.
     pub owned_bytes: usize,
@@ -167,6 +170,8 @@ pub struct Collection {
     pub number: u64,
     /// Whether it marked while the program ran.
     pub concurrent: bool,
+    /// Whether it looked only at the objects that no earlier collection had kept.
+    pub young: bool,
     /// When it began.
     pub start: Instant,
     /// How long it took, pauses and all.
@@ -183,11 +188,12 @@ pub struct Collection {
 impl Collection {
     const MAX_PAUSES: usize = 32;
 
-    pub(crate) fn begin(concurrent: bool) -> Self {
+    pub(crate) fn begin(concurrent: bool, young: bool) -> Self {
         let start = Instant::now();
         Self {
             number: 0,
             concurrent,
+            young,
             start,
             duration: Duration::ZERO,
             live_bytes: 0,

@@ -2,7 +2,8 @@
 //!
 //! With the world stopped, it reads every root and every marked cell once more, with none of the
 //! marker's tricks. If all of them point only to marked cells, then marking again from the roots
-//! would find nothing new.
+//! would find nothing new. In a young collection that covers the old cells too, written or not, so it
+//! is as strict as a full trace.
 
 use std::ops::Range;
 use std::sync::atomic::Ordering::SeqCst;
@@ -68,7 +69,18 @@ pub fn check(heap: &Heap, roots: &Roots<'_>) {
             });
             for range in live.filter_map(|cell| strong_part(heap, cell)) {
                 for_each_target(heap, range, |slot, word, cell| {
-                    check_word(heap, slot, word, cell)
+                    check_word(heap, slot, word, cell);
+                    // It points to a run's unused cell, which is about to be unmarked and handed out.
+                    if heap
+                        .tables
+                        .group(cell.block, cell.group())
+                        .spared
+                        .load(SeqCst)
+                        & cell.bit()
+                        != 0
+                    {
+                        heap.tables.false_pointers.note(word);
+                    }
                 });
             }
         }

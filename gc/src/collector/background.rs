@@ -33,9 +33,12 @@ impl Background {
         world: &'static World,
         heap: &'static Heap,
         collect: impl Fn() + Copy + Send + 'static,
+        after_tidying: impl Fn() + Copy + Send + 'static,
     ) -> bool {
         if !self.is_running() {
-            let started = world.spawn_exempt(c"besom-collector", move || self.serve(heap, collect));
+            let started = world.spawn_exempt(c"besom-collector", move || {
+                self.serve(heap, collect, after_tidying)
+            });
             self.is_started.store(started, SeqCst);
         }
         self.is_running()
@@ -84,7 +87,7 @@ impl Background {
         self.orders.store(0, SeqCst);
     }
 
-    fn serve(&self, heap: &Heap, collect: impl Fn()) {
+    fn serve(&self, heap: &Heap, collect: impl Fn(), after_tidying: impl Fn()) {
         thread::never_preempt();
         let mut tidy_at = None;
         loop {
@@ -106,6 +109,7 @@ impl Background {
                 tidy_at = None;
                 self.orders.fetch_and(!TIDY, SeqCst);
                 heap.tidy();
+                after_tidying();
             }
         }
     }

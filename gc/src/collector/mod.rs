@@ -41,11 +41,11 @@ use cycle::Cycle;
 use delegation::Delegation;
 use finalize::{Claims, WeakRefs};
 use mark::Pool;
-use pace::{Lead, Mode};
+use pace::{Lead, Mode, Nursery};
 use pause::Pauses;
 use roots::{Sources, Stacks};
 use stop::{Haste, Helpers, StopError, World};
-use track::RememberedSet;
+use track::{OpenPages, RememberedSet};
 
 /// With less than this resident, there is too little to give back to start a thread for it.
 const TIDY_BYTES: usize = 32 << 20;
@@ -61,6 +61,7 @@ pub struct Collector {
     roots: Sources,
     pool: Pool,
     remembered: RememberedSet,
+    open_pages: OpenPages,
     background: &'static Background,
     delegation: Delegation,
     /// When to collect.
@@ -73,7 +74,15 @@ struct Driver {
     pauses: Pauses,
     /// Whether the last collection was abandoned.
     has_stale_marks: bool,
+    /// Whether sweeping has left the marks of the last one.
+    has_old_marks: bool,
     uses_huge_pages: bool,
+    nursery: Nursery,
+    /// The collected bytes that are old, and how many bytes the last young collection scanned.
+    old_bytes: usize,
+    young_scanned: usize,
+    /// Whether a young collection is to leave its survivors young.
+    spares_survivors: bool,
     /// The collection that a thread in a hurry has left to the background thread.
     handed_over: Option<Mode>,
 }
@@ -110,6 +119,7 @@ impl Collector {
             },
             pool: Pool::new(space, heap, claims, weak, helpers),
             remembered: RememberedSet::new(heap.tables),
+            open_pages: OpenPages::new(space, heap),
             background: space.keep(Background::default()),
             delegation: Delegation::default(),
             pacer: Pacer::new(heap),
@@ -120,7 +130,7 @@ impl Collector {
     pub fn collect(&'static self) {
         if !client::has_disabled_collection() {
             self.see_client_cycle_through();
-            self.drive(|driver| self.run(driver, self.pacer.mode()));
+            self.drive(|driver| _ = self.run(driver, self.pacer.mode()));
         }
     }
 
@@ -131,6 +141,27 @@ impl Collector {
         while self.world.waits_for_kernel() {
             self.collect();
         }
+    }
+
+    /// As [`Self::collect`], for a thread that is ending. The next one to end should need only a young one.
+    pub fn collect_for_exit(&'static self) {
+        self.drive(|driver| {
+            driver.nursery.is_wanted = true;
+            self.run(driver, self.pacer.mode());
+        });
+    }
+
+    /// Does a young collection for a thread that is ending, and returns whether that was possible. If it
+    /// can afford to, it makes nothing old: other threads' objects would then need a full collection.
+    pub fn collect_young_for_exit(&'static self) -> bool {
+        const FEW_SURVIVORS: usize = 256 << 10;
+        let mut is_done = false;
+        self.drive(|driver| {
+            driver.spares_survivors = driver.young_scanned < FEW_SURVIVORS;
+            is_done = self.run(driver, Mode::Young);
+            driver.spares_survivors = false;
+        });
+        is_done
     }
 
     /// Waits for a collection that is under way.
@@ -185,11 +216,22 @@ impl Collector {
         outcome.expect("the body has run")
     }
 
-    /// Begins a collection, and waits for it only if it stops the world.
+    /// Begins a collection for stress, and waits for it only if it stops the world.
     pub fn begin(&'static self) {
+        const YOUNG_IN_A_ROW: usize = 3;
+        let mut is_done = false;
+        if settings::generational()
+            && !self.pacer.is_marking()
+            && !client::has_disabled_collection()
+        {
+            self.drive(|driver| {
+                is_done = driver.nursery.count() < YOUNG_IN_A_ROW && self.run(driver, Mode::Young)
+            });
+        }
         match self.pacer.mode() {
-            Mode::Stopped => self.collect(),
+            _ if is_done => {}
             Mode::Concurrent => self.begin_concurrent(),
+            _ => self.collect(),
         }
     }
 
@@ -221,10 +263,10 @@ impl Collector {
         match self.pacer.due() {
             None => {}
             Some(Mode::Concurrent) => self.begin_concurrent(),
-            Some(Mode::Stopped) => self.drive_with(Haste::Hurried, |driver| {
+            Some(_) => self.drive_with(Haste::Hurried, |driver| {
                 // Another thread may have collected while this one waited for its turn.
-                if self.pacer.due() == Some(Mode::Stopped) {
-                    self.run(driver, Mode::Stopped);
+                if let Some(mode @ (Mode::Young | Mode::Stopped)) = self.pacer.due() {
+                    self.run(driver, mode);
                 }
             }),
         }
@@ -244,6 +286,7 @@ impl Collector {
         self.remembered.forget_parent();
         self.background.forget();
         self.pacer.end_marking();
+        self.turn.join().nursery.close(&self.pacer);
     }
 
     /// Runs `body`, as one of the program's threads, with its turn to collect. All the thread's roots
@@ -276,14 +319,54 @@ impl Collector {
         arch::scrub_stack();
     }
 
-    /// Collects, with the world stopped if writes turn out not to be tracked.
-    fn run(&'static self, driver: &mut Driver, mode: Mode) {
+    /// Collects, and returns whether that worked.
+    fn run(&'static self, driver: &mut Driver, mode: Mode) -> bool {
         self.prepare();
-        self.choose_page_size(driver, mode);
+        let result = self.attempt(driver, mode);
+        driver.handed_over = None;
+        match result {
+            Ok(()) => {}
+            Err(Failure::Stop(StopError::Slow)) => return self.hand_over(driver, mode),
+            Err(failure) => {
+                driver.nursery.close(&self.pacer);
+                if !matches!(failure, Failure::NotYoung | Failure::Disabled) {
+                    text::say(format_args!("skipping a collection: {failure}"));
+                    self.pacer.postpone();
+                }
+                self.background.collected();
+                self.pacer.end_marking();
+            }
+        }
+        // The program has been let go, so it does not wait for this.
+        if !driver.nursery.is_open() {
+            driver.nursery.close(&self.pacer);
+            self.remembered.unprotect();
+        }
+        if self.heap.tables.residency.bytes() > TIDY_BYTES && self.start_background() {
+            self.background.tidy();
+        }
+        result.is_ok()
+    }
+
+    /// Runs a cycle, and another with the world stopped if writes turn out not to be tracked.
+    fn attempt(&'static self, driver: &mut Driver, mode: Mode) -> Result<(), Failure> {
         let mut scratch = self
             .pool
             .scratch()
             .expect("guests leave when a collection ends");
+        if mode == Mode::Young {
+            let can_audit =
+                settings::stress().is_none() || self.heap.tables.false_pointers.is_auditing();
+            if !driver.nursery.is_open() || !can_audit {
+                return Err(Failure::NotYoung);
+            }
+            let result = Cycle::new(self, driver, &mut scratch, mode).run();
+            if matches!(result, Err(Failure::NotYoung)) {
+                driver.nursery.give_up(&self.pacer);
+            }
+            return result;
+        }
+        self.choose_page_size(driver, mode);
         let mut result = Cycle::new(self, driver, &mut scratch, mode).run();
         if let Err(Failure::Tracking(fallback)) = result {
             self.fall_back(fallback);
@@ -291,32 +374,22 @@ impl Collector {
             result = Cycle::new(self, driver, &mut scratch, Mode::Stopped).run();
         }
         driver.has_stale_marks = result.is_err();
-        driver.handed_over = None;
-        if let Err(Failure::Stop(StopError::Slow)) = result {
-            return self.hand_over(driver, mode);
+        if result.is_err() {
+            driver.nursery.close(&self.pacer);
         }
-        if let Err(failure) = result {
-            if !matches!(failure, Failure::Disabled) {
-                text::say(format_args!("skipping a collection: {failure}"));
-                self.pacer.postpone();
-            }
-            self.background.collected();
-            self.pacer.end_marking();
-        }
-        if self.heap.tables.residency.bytes() > TIDY_BYTES && self.start_background() {
-            self.background.tidy();
-        }
+        result
     }
 
     /// Leaves a collection to the background thread, which has time to wait for a thread that is stuck.
-    fn hand_over(&'static self, driver: &mut Driver, mode: Mode) {
+    fn hand_over(&'static self, driver: &mut Driver, mode: Mode) -> bool {
         if self.start_background() {
             driver.handed_over = Some(mode);
             self.pacer.start_marking();
             self.background.collect();
+            false
         } else {
             driver.pauses.haste = Haste::Patient;
-            self.run(driver, mode);
+            self.run(driver, mode)
         }
     }
 
@@ -349,13 +422,31 @@ impl Collector {
     }
 
     fn start_background(&'static self) -> bool {
-        self.background.start(self.world, self.heap, || {
+        let collect = || {
             let mut driver = self.turn.join();
             if self.background.has_collection_to_do() {
                 let mode = driver.handed_over.unwrap_or(Mode::Concurrent);
                 self.run(&mut driver, mode);
             }
-        })
+        };
+        self.background
+            .start(self.world, self.heap, collect, || self.collect_if_idle())
+    }
+
+    /// Young collections leave old garbage, which a program that has gone idle would keep for ever.
+    fn collect_if_idle(&'static self) {
+        // A collection that is under way asks for another look when it ends.
+        let Some(mut driver) = self.turn.try_join() else {
+            return;
+        };
+        match driver.nursery.is_idle() {
+            Some(true) if !client::has_disabled_collection() => {
+                self.pacer.start_marking();
+                self.run(&mut driver, self.pacer.mode());
+            }
+            Some(_) => self.background.tidy(),
+            None => {}
+        }
     }
 
     fn begin_concurrent(&'static self) {

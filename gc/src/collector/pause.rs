@@ -17,6 +17,8 @@ pub enum Failure {
     Tracking(Fallback),
     /// The client has switched collection off since this one began.
     Disabled,
+    /// A young collection would take too long, or the written pages are no longer known.
+    NotYoung,
 }
 
 impl fmt::Display for Failure {
@@ -24,6 +26,7 @@ impl fmt::Display for Failure {
         match self {
             Self::Stop(error) => error.fmt(formatter),
             Self::Stack(error) => error.fmt(formatter),
+            Self::NotYoung => formatter.write_str("it has to be a full one"),
             Self::Tracking(fallback) => fallback.fmt(formatter),
             Self::Disabled => formatter.write_str("the program has disabled collections"),
         }

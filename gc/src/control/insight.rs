@@ -15,6 +15,7 @@ pub fn stats() -> Stats {
     Stats {
         collections: totals.collections,
         concurrent_collections: totals.concurrent_collections,
+        young_collections: totals.young_collections,
         allocated_bytes: runtime.caches.allocated_bytes(),
         live_bytes: totals.live_bytes,
         owned_bytes: runtime

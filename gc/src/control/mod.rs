@@ -9,6 +9,6 @@ pub use charge::{charge_bytes, charge_fraction};
 pub use insight::{on_collection, stats, why_alive, write_heap_map};
 pub use ranges::{RootRange, add_roots, add_stack};
 pub use settings::{
-    Setting, SettingError, heap_limit, set_debug, set_heap_limit, set_log, set_pause_target,
-    set_stress,
+    Setting, SettingError, heap_limit, set_debug, set_generational, set_heap_limit, set_log,
+    set_pause_target, set_stress,
 };

@@ -52,6 +52,14 @@ pub fn set_stress(every: Option<NonZeroU64>) {
     set(Value::Stress(every));
 }
 
+/// Allows young collections, or forbids them (`BESOM_GENERATIONAL`).
+///
+/// They look only at what was allocated since the last collection, and are used for as long as they
+/// save time. By default they are allowed, unless the pause target is off. They need write tracking.
+pub fn set_generational(on: bool) {
+    set(Value::Generational(on));
+}
+
 /// Prints one line for each collection on standard error (`BESOM_LOG`).
 pub fn set_log(on: bool) {
     set(Value::Log(on));
@@ -92,6 +100,8 @@ pub enum Setting {
     Log,
     /// [`set_debug`]: as for `Log`.
     Debug,
+    /// [`set_generational`]: as for `Log`.
+    Generational,
 }
 
 impl Setting {
@@ -105,6 +115,7 @@ impl Setting {
             Self::HeapLimit => settings::HEAP_LIMIT,
             Self::PauseTarget => settings::PAUSE_TARGET,
             Self::Stress => settings::STRESS,
+            Self::Generational => settings::GENERATIONAL,
             Self::Log => settings::LOG,
             Self::Debug => settings::DEBUG,
         }

@@ -93,7 +93,17 @@ impl Bitmap {
 
     /// The members in `range`, in order.
     pub fn members(&self, range: Range<usize>) -> impl Iterator<Item = usize> {
-        masks(range).flat_map(|(word, mask)| {
+        self.members_within(None, range)
+    }
+
+    /// Those that are also in `other`, if there is another.
+    pub fn members_within(
+        &self,
+        other: Option<&Self>,
+        range: Range<usize>,
+    ) -> impl Iterator<Item = usize> {
+        masks(range).flat_map(move |(word, mask)| {
+            let mask = other.map_or(mask, |other| other.0[word].load(Acquire) & mask);
             ones(self.0[word].load(Acquire) & mask).map(move |bit| word * BITS + bit)
         })
     }

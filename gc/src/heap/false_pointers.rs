@@ -33,7 +33,7 @@ impl FalsePointers {
         }
     }
 
-    /// Starts a collection, over a heap that has grown over `grown`.
+    /// Starts a full collection, over a heap that has grown over `grown`.
     pub fn begin(&self, grown: Range<usize>, auditing: bool) {
         self.stamp
             .store(next_stamp(self.stamp.load(Relaxed)), Relaxed);
@@ -43,6 +43,11 @@ impl FalsePointers {
             self.excused.remove(0..grown.len() / GRAIN);
         }
         self.auditing.store(auditing, SeqCst);
+    }
+
+    /// Whether what an audit needs has been noted since the last full collection began.
+    pub fn is_auditing(&self) -> bool {
+        self.auditing.load(SeqCst)
     }
 
     /// Notes that a word points at `address`, where there is no object.
@@ -55,7 +60,7 @@ impl FalsePointers {
     /// Notes that words point into these free cells of a group.
     #[cold]
     pub fn note_cells(&self, slab: Block, group: usize, cells: u64) {
-        ones(cells).for_each(|bit| {
+        ones(if self.is_auditing() { cells } else { 0 }).for_each(|bit| {
             self.excuse(overlap(&slab.cell(group * GROUP_CELLS + bit), &slab.span()))
         });
     }

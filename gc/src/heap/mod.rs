@@ -3,6 +3,7 @@
 
 pub mod bits;
 mod block;
+mod cell;
 mod class;
 mod ephemeron;
 mod false_pointers;
@@ -18,13 +19,17 @@ mod space;
 mod sweep;
 mod tables;
 mod verify;
+mod young;
 
 pub use block::{Block, GRANULE, GROUP_CELLS, Kind, MAX_GROUPS};
+pub use cell::Cell;
 pub use class::{CLASSES, Class, GRAIN, granted_size};
 pub use ephemeron::{Clearing, Ephemeron};
-pub use tables::{Cell, Stage, Tables};
+pub use tables::{Stage, Tables};
+pub use young::Scope;
 
 use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
 
 use crate::os::memory::{self, Reservation, overlap};
 use crate::settings;
@@ -117,9 +122,14 @@ impl Heap {
 
     /// The blocks of `kind`, in address order. Those that come or go meanwhile may be left out.
     pub fn blocks_of(&self, kind: Kind) -> impl Iterator<Item = Block> {
+        self.blocks_within(Scope::Whole, kind)
+    }
+
+    /// Those of them that are in `scope`.
+    pub fn blocks_within(&self, scope: Scope, kind: Kind) -> impl Iterator<Item = Block> {
         let blocks = self
             .tables
-            .starts_of(kind)
+            .starts_of(kind, scope)
             .filter_map(|near| self.block_starting_near(near));
         blocks.filter(move |block| block.kind == kind)
     }
@@ -153,6 +163,27 @@ impl Heap {
     pub fn whiten(&self, kinds: &[Kind]) {
         let blocks = kinds.iter().flat_map(|&kind| self.blocks_of(kind));
         blocks.for_each(|block| self.tables.whiten(block));
+    }
+
+    /// Does for the owned blocks what sweeping does for the others, when marks stay: it unmarks the
+    /// cells that were only spared, and leaves a block young if it has those or claimed ones.
+    pub fn age_owned(&self, scope: Scope) {
+        let tables = self.tables;
+        for block in Kind::OWNED
+            .into_iter()
+            .flat_map(|kind| self.blocks_within(scope, kind))
+        {
+            let mut young = 0;
+            for (group, notes) in tables.groups(block).iter().zip(tables.all_notes(block)) {
+                let spared = group.spared.load(Relaxed);
+                if spared != 0 {
+                    group.marked.fetch_and(!spared, Relaxed);
+                    group.spared.store(0, Relaxed);
+                }
+                young |= spared | notes.claimed.load(Relaxed);
+            }
+            tables.young.set(block, young != 0);
+        }
     }
 
     /// Sweeps all that is unswept.

@@ -8,10 +8,10 @@ use std::sync::atomic::Ordering::{Relaxed, Release};
 use super::Heap;
 use super::bits::{first_stretch, masks, ones};
 use super::block::{Block, GRANULE, GROUP_CELLS, Kind, MAX_GROUPS};
+use super::cell::Cell;
 use super::class::Class;
 use super::record::{List, Record};
 use super::space::Fresh;
-use super::tables::Cell;
 use crate::os::memory;
 use crate::sync::Lock;
 
@@ -107,6 +107,7 @@ impl Heap {
 
     fn take_from(&self, record: &Record, slots: &[Slot<usize>]) -> usize {
         let (slab, mut taken) = (record.block(), 0);
+        self.tables.young.set(slab, true);
         for (group, mask) in masks(0..slab.cells()) {
             let word = &self.tables.group(slab, group).allocated;
             let mut allocated = word.load(Relaxed);
@@ -152,6 +153,7 @@ impl Heap {
     /// As for [`Self::return_owned`]; `partial` is the slab's pool.
     #[inline]
     unsafe fn return_group(&self, partial: &mut List, slab: Block, group: usize, cells: u64) {
+        self.tables.unmark_freed(slab, group, cells);
         let word = &self.tables.group(slab, group).allocated;
         word.store(word.load(Relaxed) & !cells, Release);
         // SAFETY: the slab has a cell in use, so it exists.

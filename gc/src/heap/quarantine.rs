@@ -8,8 +8,8 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use super::Heap;
 use super::block::{Block, Kind, MAX_GROUPS};
+use super::cell::Cell;
 use super::class::MAX_CELL;
-use super::tables::Cell;
 
 /// Puts an allocated, owned cell in quarantine. Doing so twice is harmless.
 #[inline]

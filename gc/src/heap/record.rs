@@ -21,7 +21,7 @@ pub struct Record {
     kind: Cell<Kind>,
     /// The low bits of the epoch in which it was made or last swept.
     pub epoch: Cell<u8>,
-    /// Allocated cells, in an owned slab.
+    /// Allocated cells, in an owned slab. In a collected one, its survivors added up over young collections.
     pub used: Cell<u16>,
 }
 const _: () = assert!(size_of::<Record>() == 64);
@@ -59,6 +59,11 @@ impl Record {
         debug_assert_eq!(block.start, self.start);
         self.cell_size.set(block.cell_size);
         self.kind.set(block.kind);
+    }
+
+    /// Whether it is on a list, or was when that was emptied with `fast_clear`.
+    pub fn is_on_a_list(&self) -> bool {
+        self.in_list.is_linked()
     }
 
     /// Forgets the list that it was on.

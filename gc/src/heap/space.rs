@@ -77,6 +77,8 @@ pub struct Space {
     pub(super) spare: List,
     /// Sweeping goes in address order, and has got this far. `None` once it is done.
     pub(super) sweep_from: Option<usize>,
+    /// Whether sweeping leaves the survivors marked, for young collections.
+    pub(super) keeps_marks: bool,
     /// Bytes in the blocks of each kind.
     pub(super) bytes: [usize; Kind::ALL.len()],
     /// How much resident memory may lie unused before some is given back.
@@ -92,6 +94,7 @@ impl Space {
             ready: Default::default(),
             spare: List::default(),
             sweep_from: None,
+            keeps_marks: false,
             bytes: Default::default(),
             idle_allowance: 0,
         }
@@ -137,6 +140,7 @@ impl Space {
             }
         }
         if let Some(record) = self.ready[kind as usize][class.index()].pop_front() {
+            self.tables.young.set(record.block(), true);
             return Some(record.block());
         }
         let record =
@@ -267,6 +271,7 @@ impl Space {
         record.epoch.set(self.tables.era().epoch as u8);
         self.bytes[block.kind as usize] += block.span().len();
         self.tables.list(block);
+        self.tables.young.set(block, block.kind != Kind::Spare);
     }
 
     fn unlist(&mut self, block: Block) {

@@ -9,109 +9,18 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 
 use super::bits::{self, Bitmap};
 use super::block::{Block, GRANULE, GROUP_CELLS, Kind, Shape};
+use super::cell::{Cell, Group, Notes};
 use super::class::{GRAIN, MAX_CELL};
 use super::false_pointers::FalsePointers;
 use super::large::LargeBlocks;
 use super::record::Records;
 use super::residency::Residency;
-use crate::os::memory::{self, HUGE_PAGE, Reservation, Zeroed};
+use super::young::{Scope, YoungBlocks};
+use crate::os::memory::{self, HUGE_PAGE, Reservation};
 use crate::os::reservation::Growth;
 
 /// The least that a full group can span, so the group tables need one entry for each such stretch.
 const GROUP_STRIDE: usize = GROUP_CELLS * GRAIN;
-
-/// The bits of up to 64 neighbouring cells.
-#[repr(align(32))]
-pub struct Group {
-    /// Cells that are objects, or that a thread holds ready to hand out.
-    pub allocated: AtomicU64,
-    /// Cells that the current or last collection has reached. Sweeping clears them.
-    pub marked: AtomicU64,
-    /// Cells that a pointer has been found to, and that wait for a marker. Only markers use it.
-    pub grey: AtomicU64,
-}
-
-impl Group {
-    /// The cells that are allocated and not marked.
-    #[inline(always)]
-    pub fn unmarked(&self) -> u64 {
-        self.allocated.load(Acquire) & !self.marked.load(Acquire)
-    }
-}
-
-/// What few groups need. It has a table of its own, most of which never takes memory.
-pub struct Notes {
-    /// Owned cells that a dying object reaches, and the dying objects themselves. Among weak
-    /// references, those that are on a list of waiters.
-    pub claimed: AtomicU64,
-    /// The first of the weak references that wait for one of these cells to be marked.
-    pub waiters: AtomicUsize,
-    /// Cells that go as soon as nothing reaches them: droppable ones that a collection has found
-    /// unreachable before, and owned ones in quarantine. It outlasts sweeping.
-    pub spent: AtomicU64,
-}
-
-// SAFETY: integers.
-unsafe impl Zeroed for Group {}
-// SAFETY: integers.
-unsafe impl Zeroed for Notes {}
-
-impl Notes {
-    /// Forgets all but which of `survivors` are spent, without touching a page that is empty.
-    pub fn reset(&self, survivors: u64) {
-        if self.claimed.load(Relaxed) != 0 || self.waiters.load(Relaxed) != 0 {
-            self.claimed.store(0, Relaxed);
-            self.waiters.store(0, Relaxed);
-        }
-        if self.spent.load(Relaxed) & !survivors != 0 {
-            self.spent.fetch_and(survivors, Relaxed);
-        }
-    }
-
-    /// The cells that are no orphans, even if they are unmarked.
-    #[inline(always)]
-    pub fn accounted_for(&self) -> u64 {
-        self.claimed.load(Relaxed) | self.spent.load(Relaxed)
-    }
-}
-
-/// One cell, and where its bits are.
-#[derive(Clone, Copy)]
-pub struct Cell {
-    /// The block that it is in.
-    pub block: Block,
-    /// Its number in the block.
-    pub index: usize,
-}
-
-impl Cell {
-    /// The cell of `block` that holds `address`.
-    #[inline(always)]
-    pub fn at(block: Block, address: usize) -> Self {
-        Self {
-            block,
-            index: block.index_of(address),
-        }
-    }
-
-    /// Its addresses.
-    #[inline(always)]
-    pub fn span(self) -> Range<usize> {
-        self.block.cell(self.index)
-    }
-
-    /// The number of its group in the block.
-    #[inline(always)]
-    pub fn group(self) -> usize {
-        self.index / GROUP_CELLS
-    }
-
-    /// Its bit in the group's words.
-    #[inline(always)]
-    pub fn bit(self) -> u64 {
-        1 << (self.index % GROUP_CELLS)
-    }
-}
 
 /// How far the current collection has come, as far as allocation is concerned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -148,6 +57,8 @@ pub struct Tables {
     starts: [Bitmap; Kind::ALL.len()],
     pub(super) large: LargeBlocks,
     pub(super) records: Records,
+    /// Which blocks may hold young cells.
+    pub young: YoungBlocks,
     /// Which granules take memory.
     pub residency: Residency,
     /// Where words point that are not pointers.
@@ -174,6 +85,7 @@ impl Tables {
             starts: Kind::ALL.map(|_| Bitmap::new(reservation, bytes / MAX_CELL)),
             large: LargeBlocks::new(reservation, base..base + bytes),
             records: Records::new(reservation, base..base + bytes),
+            young: YoungBlocks::new(reservation, base..base + bytes),
             residency: Residency::new(reservation, base..base + bytes),
             false_pointers: FalsePointers::new(reservation, base..base + bytes),
             claims_broken: AtomicBool::new(false),
@@ -356,27 +268,57 @@ impl Tables {
         })
     }
 
-    /// Marks the cells of `block` with these numbers, without tracing from them.
+    /// Marks the cells of `block` with these numbers, without tracing from them. After mark
+    /// termination that only spares them.
     pub fn blacken(&self, block: Block, numbers: Range<usize>) {
+        let is_terminated = self.era().stage == Stage::Terminated;
         for (group, mask) in bits::masks(numbers) {
+            if is_terminated {
+                self.spare(block, group, mask);
+            }
             self.group(block, group).marked.fetch_or(mask, SeqCst);
         }
     }
 
-    /// Marks the claimed cells of `block`, without tracing from them.
-    pub fn blacken_claimed(&self, block: Block) {
-        for (group, notes) in self.groups(block).iter().zip(self.all_notes(block)) {
-            let claimed = notes.claimed.load(Relaxed);
-            if claimed != 0 {
-                group.marked.fetch_or(claimed, SeqCst);
-            }
+    /// Keeps cells of a group young, although they are marked.
+    #[inline]
+    pub fn spare(&self, block: Block, group: usize, cells: u64) {
+        if cells != 0 && self.group(block, group).spared.fetch_or(cells, Relaxed) == 0 {
+            self.young.set(block, true);
         }
     }
 
-    /// Clears what a collection has noted about `block`.
+    /// Marks and spares unmarked cells of a group, without tracing from them.
+    pub fn reprieve(&self, block: Block, group: usize, cells: u64) {
+        if cells != 0 {
+            let before = self.group(block, group).marked.fetch_or(cells, SeqCst);
+            self.spare(block, group, cells & !before);
+        }
+    }
+
+    /// Takes the marks from owned cells of a group that are being freed, or their next contents would
+    /// be old from birth.
+    #[inline(always)]
+    pub fn unmark_freed(&self, slab: Block, group: usize, cells: u64) {
+        let marks = &self.group(slab, group).marked;
+        if marks.load(Relaxed) & cells != 0 {
+            self.false_pointers.note_cells(slab, group, cells);
+            marks.fetch_and(!cells, SeqCst);
+        }
+    }
+
+    /// Clears what collections have noted about `block`.
     pub fn whiten(&self, block: Block) {
-        for (group, notes) in self.groups(block).iter().zip(self.all_notes(block)) {
+        for group in self.groups(block) {
             group.marked.store(0, Relaxed);
+            group.spared.store(0, Relaxed);
+        }
+        self.reset_notes(block);
+    }
+
+    /// Clears all of that but the marks.
+    pub fn reset_notes(&self, block: Block) {
+        for (group, notes) in self.groups(block).iter().zip(self.all_notes(block)) {
             // An owned cell may be allocated and put in quarantine at this moment.
             notes.reset(match block.kind {
                 Kind::Droppable => group.allocated.load(Relaxed),
@@ -385,9 +327,11 @@ impl Tables {
         }
     }
 
-    /// An address at or up to [`MAX_CELL`] before the start of each block of `kind`.
-    pub(super) fn starts_of(&self, kind: Kind) -> impl Iterator<Item = usize> {
-        let starts = self.starts[kind as usize].members(0..self.grown().len() / MAX_CELL);
+    /// An address at or up to [`MAX_CELL`] before the start of each block of `kind` in `scope`.
+    pub(super) fn starts_of(&self, kind: Kind, scope: Scope) -> impl Iterator<Item = usize> {
+        let young = (scope == Scope::Young).then_some(&self.young.starts);
+        let starts =
+            self.starts[kind as usize].members_within(young, 0..self.grown().len() / MAX_CELL);
         starts.map(|index| self.base + index * MAX_CELL)
     }
 

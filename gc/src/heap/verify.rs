@@ -4,12 +4,12 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use besom_alloc::Corruption;
 
-use super::Heap;
 use super::block::{Block, GRANULE, Kind};
 use super::class::Class;
 use super::record::List;
 use super::space::Space;
 use super::tables::Tables;
+use super::{Heap, Scope};
 
 fn require(holds: bool, address: usize, otherwise: &'static str) -> Result<(), Corruption> {
     if holds {
@@ -149,7 +149,7 @@ fn check_tables(space: &Space) -> Result<(), Corruption> {
     }
     let start = tables.grown().start;
     require(
-        counts == Kind::ALL.map(|kind| tables.starts_of(kind).count()),
+        counts == Kind::ALL.map(|kind| tables.starts_of(kind, Scope::Whole).count()),
         start,
         "a freed block is still listed",
     )?;

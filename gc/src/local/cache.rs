@@ -9,7 +9,7 @@ use super::magazine::Magazine;
 use super::mishap::Mishap;
 use super::queue::FinalizationQueue;
 use super::run::Run;
-use crate::heap::{CLASSES, Class, Heap, Kind, bits};
+use crate::heap::{CLASSES, Class, Heap, Kind, Tables, bits};
 use crate::os::memory::{PAGE, at};
 use crate::os::reservation;
 use crate::sync::Lock;
@@ -54,6 +54,10 @@ pub struct Cache {
     pub stress_count: Cell<u64>,
     /// Objects that only this thread may drop, and has not.
     pub undropped: Cell<usize>,
+    /// The count of [`Caches::promotions`] when its thread began.
+    promotions_at_start: Cell<u64>,
+    /// Where its thread's frees find their marks.
+    pub tables: Cell<Option<&'static Tables>>,
     /// Objects with destructors made since the last safepoint.
     pub new_droppables: Cell<usize>,
     magazines: [[Magazine; CLASSES]; Kind::OWNED.len()],
@@ -190,6 +194,8 @@ pub struct Caches {
     pub shared_due: FinalizationQueue,
     /// Held to take one of those.
     pub shared_due_lock: Lock<()>,
+    /// Counts the collections that may have made objects old.
+    pub promotions: AtomicU64,
     pub abandoned: Mishap,
     pub destructor_panics: Mishap,
 }
@@ -203,6 +209,7 @@ impl Caches {
             room: AtomicUsize::new(0),
             shared_due: FinalizationQueue::default(),
             shared_due_lock: Lock::new(()),
+            promotions: AtomicU64::new(0),
             abandoned: Mishap::abandoned(),
             destructor_panics: Mishap::destructor_panic(),
         }
@@ -228,6 +235,11 @@ impl Caches {
         std::iter::successors(follow(&self.first), move |cache| follow(&cache.next))
     }
 
+    /// Whether any object that the thread of `cache` has made may be old.
+    pub fn may_have_old_objects(&self, cache: &Cache) -> bool {
+        cache.promotions_at_start.get() != self.promotions.load(SeqCst)
+    }
+
     /// Gives the calling thread a cache. `None` if memory is out.
     pub fn adopt(&self) -> Option<&'static Cache> {
         let is_taken =
@@ -240,6 +252,7 @@ impl Caches {
             .or_else(|| self.create())?;
         // So that the thread's first object of each kind takes the slow path.
         cache.runs().for_each(Run::starve);
+        cache.promotions_at_start.set(self.promotions.load(SeqCst));
         CURRENT.set(cache);
         Some(cache)
     }

@@ -78,9 +78,14 @@ impl Run {
         }
     }
 
+    /// Leaves the thread what is left of the run, but not the rest of its slab. It must be stopped.
+    pub fn give_up_slab(&self) {
+        self.epoch.store(0, Relaxed);
+    }
+
     pub fn forget(&self) {
         self.set(0..0);
-        self.epoch.store(0, Relaxed);
+        self.give_up_slab();
     }
 
     fn set(&self, cells: Range<usize>) {

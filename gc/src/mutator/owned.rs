@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::thread;
 use crate::debug::checks;
-use crate::heap::{self, Block, Class, GRAIN, GRANULE, Kind, granted_size, quarantine};
+use crate::heap::{self, Block, Class, GRAIN, GRANULE, Kind, Tables, granted_size, quarantine};
 use crate::local::Cache;
 use crate::os::arch::WORD;
 use crate::os::memory::{self, at};
@@ -64,6 +64,7 @@ fn allocate_slowly(layout: Layout, zeroed: bool) -> Option<usize> {
     }
     if let Some(class) = Class::of(layout) {
         let magazine = cache.magazine(kind, class);
+        cache.tables.set(Some(runtime.heap.tables));
         charge(
             cache,
             magazine.refill(runtime.heap, kind, class) * class.size(),
@@ -105,6 +106,7 @@ pub unsafe fn free(start: usize, layout: Layout) {
         // Nothing is written until the push has succeeded, so that debugging finds a block as it was.
         if magazine.push(start) {
             clear(start, layout);
+            unmark(cache.tables.get(), start, layout, class);
         } else {
             free_slowly(start, layout);
         }
@@ -125,6 +127,18 @@ unsafe fn free_in_destructor(start: usize, layout: Layout) {
         None => Block::large(start, kind, granted_size(layout)),
     };
     quarantine::admit(heap, heap::Cell::at(block, start));
+}
+
+/// Keeps a scanned cell that is going to be used again from passing on its mark.
+#[inline(always)]
+fn unmark(tables: Option<&Tables>, start: usize, layout: Layout, class: Class) {
+    if let Some(tables) = tables.filter(|_| kind_of(layout).is_scanned()) {
+        let cell = heap::Cell::at(
+            Block::slab(start & !(GRANULE - 1), Kind::OwnedScanned, class),
+            start,
+        );
+        tables.unmark_freed(cell.block, cell.group(), cell.bit());
+    }
 }
 
 /// Leaves a cell zero, if it is scanned.
@@ -160,9 +174,11 @@ unsafe fn free_slowly(start: usize, layout: Layout) {
     };
     // SAFETY: the caller gives the cell up.
     unsafe { clear(start, layout) };
+    unmark(Some(heap.tables), start, layout, class);
     // A thread without a cache may be ending, and would then never give a new one up.
     let is_kept = Cache::attached().is_some_and(|cache| {
         let magazine = cache.magazine(kind, class);
+        cache.tables.set(Some(heap.tables));
         magazine.make_room(heap, kind, class);
         magazine.push(start)
     });

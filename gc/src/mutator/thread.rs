@@ -48,15 +48,24 @@ pub(super) fn expect_end() {
 /// Drops the thread's dead objects, which nobody else may do.
 fn drop_the_dead(collector: &'static Collector, caches: &Caches, cache: &Cache) {
     destructors::run_all(caches, cache);
-    for _ in 0..ROUNDS {
-        if cache.undropped.get() == 0 {
-            break;
+    // Returns false if the collection could not be had.
+    let in_rounds = |collect: &dyn Fn() -> bool| {
+        for _ in (0..ROUNDS).take_while(|_| cache.undropped.get() > 0) {
+            arch::scrub_stack();
+            if !collect() {
+                return false;
+            }
+            if destructors::run_all(caches, cache) == 0 {
+                break;
+            }
         }
-        arch::scrub_stack();
-        collector.collect();
-        if destructors::run_all(caches, cache) == 0 {
-            break;
-        }
+        true
+    };
+    if !in_rounds(&|| collector.collect_young_for_exit()) || caches.may_have_old_objects(cache) {
+        in_rounds(&|| {
+            collector.collect_for_exit();
+            true
+        });
     }
 }
 

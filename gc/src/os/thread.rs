@@ -127,3 +127,14 @@ pub fn is_in_exit() -> bool {
     unsafe { _Unwind_Backtrace(step, &mut found) };
     found
 }
+
+/// How much processor time the calling thread has had.
+pub fn cpu_time() -> std::time::Duration {
+    let mut time = libc::timespec {
+        tv_sec: 0,
+        tv_nsec: 0,
+    };
+    // SAFETY: the kernel fills in the structure.
+    unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time) };
+    std::time::Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
+}

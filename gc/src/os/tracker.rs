@@ -18,6 +18,7 @@ const UFFDIO_API: u64 = 0xc018_aa3f;
 const UFFDIO_REGISTER: u64 = 0xc020_aa00;
 const UFFDIO_REGISTER_MODE_WP: u64 = 2;
 const UFFDIO_WRITEPROTECT: u64 = 0xc018_aa06;
+const UFFDIO_WRITEPROTECT_MODE_WP: usize = 1;
 const PAGEMAP_SCAN: u64 = 0xc060_6610;
 const PM_SCAN_WP_MATCHING: u64 = 1;
 const PM_SCAN_CHECK_WPASYNC: u64 = 2;
@@ -147,6 +148,24 @@ impl Tracker {
     pub fn take_written(
         &self,
         range: Range<usize>,
+        visit: impl FnMut(Range<usize>),
+    ) -> Result<(), Fallback> {
+        self.scan(range, PM_SCAN_WP_MATCHING, visit)
+    }
+
+    /// Visits the pages of `range` that are not protected, and leaves them so.
+    pub fn list_written(
+        &self,
+        range: Range<usize>,
+        visit: impl FnMut(Range<usize>),
+    ) -> Result<(), Fallback> {
+        self.scan(range, 0, visit)
+    }
+
+    fn scan(
+        &self,
+        range: Range<usize>,
+        flags: u64,
         mut visit: impl FnMut(Range<usize>),
     ) -> Result<(), Fallback> {
         // Each is a `struct page_region`: start, end, categories.
@@ -155,7 +174,7 @@ impl Tracker {
         while start < range.end {
             let mut scan = Scan {
                 size: size_of::<Scan>(),
-                flags: PM_SCAN_WP_MATCHING | PM_SCAN_CHECK_WPASYNC,
+                flags: flags | PM_SCAN_CHECK_WPASYNC,
                 start,
                 end: range.end.min(start + STRIDE),
                 regions: regions.as_mut_ptr().expose_provenance(),
@@ -175,19 +194,28 @@ impl Tracker {
         Ok(())
     }
 
-    /// Lifts the protection from `range` in bulk, which is far cheaper than a fault for each page.
+    /// Protects the pages of `range`. One that stays open only counts as written.
+    pub fn protect(&self, range: Range<usize>) {
+        self.change_protection(range, UFFDIO_WRITEPROTECT_MODE_WP);
+    }
+
+    /// Lifts the protection from `range` in bulk, which is far cheaper than a fault for each page. One
+    /// that stays protected only costs that fault.
     pub fn unprotect(&self, range: Range<usize>) {
+        self.change_protection(range, 0);
+    }
+
+    fn change_protection(&self, range: Range<usize>, mode: usize) {
         const STEP: usize = STRIDE / 8;
         for start in range.clone().step_by(STEP) {
-            let mut request = [start, STEP.min(range.end - start), 0];
-            // A page that stays protected only costs a fault.
+            let mut request = [start, STEP.min(range.end - start), mode];
             // SAFETY: the array is a `struct uffdio_writeprotect`.
             let _ = unsafe {
                 control(
                     &self.faults,
                     UFFDIO_WRITEPROTECT,
                     &mut request,
-                    "unprotecting",
+                    "changing the protection",
                 )
             };
         }

@@ -49,6 +49,10 @@ pub struct Options {
     #[arg(long, value_name = "TIME", help_heading = COLLECTOR)]
     pause_target: Option<String>,
 
+    /// Whether to collect young objects by themselves [default: on, unless the pause target is off]
+    #[arg(long, value_name = "on|off", help_heading = COLLECTOR)]
+    generational: Option<String>,
+
     /// Collect and verify the heap every N allocations
     #[arg(long, value_name = "N", help_heading = COLLECTOR)]
     stress: Option<String>,
@@ -119,6 +123,11 @@ impl Options {
                 "--pause-target",
                 Setting::PauseTarget,
                 options.pause_target.as_deref(),
+            ),
+            (
+                "--generational",
+                Setting::Generational,
+                options.generational.as_deref(),
             ),
             ("--stress", Setting::Stress, options.stress.as_deref()),
             ("--log", Setting::Log, options.log.then_some("1")),

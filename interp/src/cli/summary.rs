@@ -22,8 +22,8 @@ pub fn print(elapsed: Duration) {
         (
             "collections",
             format!(
-                "{}, of which {} concurrent",
-                stats.collections, stats.concurrent_collections
+                "{}, of which {} concurrent and {} young",
+                stats.collections, stats.concurrent_collections, stats.young_collections
             ),
         ),
     ];

@@ -57,7 +57,7 @@ fn log_collections() -> Receiver<Collection> {
         });
         // Nobody listens once the job is over.
         let _ = sender.send(Collection {
-            young: false,
+            young: collection.young,
             concurrent: collection.concurrent,
             pauses: pauses.collect(),
         });

@@ -31,31 +31,15 @@ fn allowance() -> Duration {
         .clamp(Duration::from_micros(200), Duration::from_secs(1))
 }
 
-/// The schedule, and the write protection that it needs.
+/// The schedule.
 pub(super) struct Concurrent {
     collector: &'static Collector,
-    is_protected: bool,
 }
 
 impl Concurrent {
     pub(super) fn new(collector: &'static Collector) -> Self {
         collector.pacer.start_marking();
-        Self {
-            collector,
-            is_protected: true,
-        }
-    }
-
-    fn unprotect(&mut self) {
-        if std::mem::take(&mut self.is_protected) {
-            self.collector.remembered.unprotect();
-        }
-    }
-}
-
-impl Drop for Concurrent {
-    fn drop(&mut self) {
-        self.unprotect();
+        Self { collector }
     }
 }
 
@@ -105,8 +89,8 @@ impl Schedule for Concurrent {
         }
         pacer.throttle(false);
         // Flagging the dying writes to their pages. If they are few, the program should not wait for this.
-        if cycle.survey.dying > heap.tables.grown().len() / FAULT_COST {
-            cycle.timed(Phase::Track, |_| self.unprotect());
+        if !cycle.keeps_marks && cycle.survey.dying > heap.tables.grown().len() / FAULT_COST {
+            cycle.timed(Phase::Track, |_| self.collector.remembered.unprotect());
         }
         probe(Probe::Terminated);
         Ok(())

@@ -52,7 +52,7 @@ impl Steered {
         let driver = thread::spawn(move || {
             REINS.set(Some((announce, told)));
             let collector = runtime::get().collector;
-            collector.drive(|driver| collector.run(driver, Mode::Concurrent));
+            collector.drive(|driver| _ = collector.run(driver, Mode::Concurrent));
             REINS.take();
         });
         if points.recv().is_err() {

@@ -4,22 +4,27 @@ mod client_steps;
 mod concurrent;
 #[cfg(test)]
 mod directed_tests;
+mod young;
 
 use std::cell::RefCell;
+use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
 use super::finalize::{dying, orphans};
 use super::mark::{Scratch, Worker};
-use super::pace::{Mode, Survey};
+use super::pace::{Mode, Survey, YoungCost};
 use super::pause::Failure;
 use super::roots::{Roots, pieces};
 use super::{Collector, Driver, audit};
-use crate::heap::{Heap, Kind, Stage, quarantine};
-use crate::os::limits;
+use crate::heap::{Heap, Kind, Scope, Stage, quarantine};
+use crate::os::{limits, thread};
 use crate::stats::{Collection, Pause, Phase};
 use crate::{client, settings};
 use concurrent::Concurrent;
+use young::Young;
 
+/// A young collection is shared between threads if the last one scanned this much.
+const PARALLEL_SURVIVORS: usize = 2 << 20;
 /// The least time that stopped threads get to run before the next stop.
 const MIN_GAP: Duration = Duration::from_micros(20);
 
@@ -29,9 +34,13 @@ trait Schedule {
     fn start_marking(&mut self, cycle: &mut Cycle<'_>) -> Result<(), Failure>;
     /// Marks what is left, and the orphans, and calls [`Cycle::terminate`] with the world stopped.
     fn finish_marking(&mut self, cycle: &mut Cycle<'_>) -> Result<(), Failure>;
+    /// Lets the unmarked cells go.
+    fn sweep(&mut self, cycle: &mut Cycle<'_>) {
+        cycle.start_sweeping();
+    }
 }
 
-/// All of it, inside one pause. `concurrent.rs` has the other schedule.
+/// All of it, inside one pause. `young.rs` and `concurrent.rs` have the other schedules.
 struct InOnePause<'a>(&'a Roots<'a>);
 
 impl Schedule for InOnePause<'_> {
@@ -44,6 +53,9 @@ impl Schedule for InOnePause<'_> {
         cycle.allocate_black();
         cycle.mark_orphans(false);
         cycle.terminate(self.0);
+        if cycle.keeps_marks {
+            cycle.timed(Phase::Track, young::protect_old_heap);
+        }
         Ok(())
     }
 }
@@ -58,11 +70,18 @@ pub(super) struct Cycle<'a> {
     hired: usize,
     /// How many of them to call on for marking.
     helpers: usize,
+    scope: Scope,
+    /// Whether the marks are to stay, for young collections to follow.
+    keeps_marks: bool,
+    /// Whether what survives becomes old.
+    promotes: bool,
     is_audited: bool,
     /// The least time between this stop and the last.
     gap: Duration,
     report: Collection,
     survey: Survey,
+    young_cost: YoungCost,
+    start_cpu_time: Duration,
 }
 
 impl<'a> Cycle<'a> {
@@ -72,8 +91,13 @@ impl<'a> Cycle<'a> {
         scratch: &'a mut Scratch,
         mode: Mode,
     ) -> Self {
-        let report = Collection::begin(mode == Mode::Concurrent);
-        let is_large = collector.pacer.is_worth_sharing();
+        let is_young = mode == Mode::Young;
+        let report = Collection::begin(mode == Mode::Concurrent, is_young);
+        let is_large = if is_young {
+            driver.young_scanned >= PARALLEL_SURVIVORS
+        } else {
+            collector.pacer.is_worth_sharing()
+        };
         let processors = if is_large { limits::processors() } else { 1 };
         let hired = collector.helpers.hire(collector.world, processors - 1, || {
             collector
@@ -84,34 +108,36 @@ impl<'a> Cycle<'a> {
         Self {
             collector,
             heap: collector.heap,
+            scope: if is_young { Scope::Young } else { Scope::Whole },
+            keeps_marks: is_young,
+            promotes: !(is_young && driver.spares_survivors),
             driver,
             worker: Worker::new(&collector.pool, scratch),
             hired,
             // While the program runs, half the processors are left to it.
             helpers: match mode {
-                Mode::Stopped => hired,
+                Mode::Young | Mode::Stopped => hired,
                 Mode::Concurrent => hired.min(processors.div_ceil(2) - 1),
             },
             is_audited: settings::stress().is_some(),
             gap: MIN_GAP,
             report,
             survey: Survey::default(),
+            young_cost: YoungCost::default(),
+            start_cpu_time: thread::cpu_time(),
         }
     }
 
     /// Collects.
     pub(super) fn run(mut self) -> Result<(), Failure> {
         self.clear_marks();
-        // Dropping it lifts the write protection, which the program should not have to wait for.
-        let mut concurrent = self
-            .report
-            .concurrent
-            .then(|| Concurrent::new(self.collector));
-        match &mut concurrent {
-            Some(schedule) => self.phases(schedule)?,
-            None => self.stop(|cycle, roots| cycle.phases(&mut InOnePause(roots)))?,
+        let pressure = self.collector.pacer.pressure();
+        match (self.report.concurrent, self.scope) {
+            (true, _) => self.phases(&mut Concurrent::new(self.collector))?,
+            (_, Scope::Whole) => self.stop(|cycle, roots| cycle.phases(&mut InOnePause(roots)))?,
+            (_, Scope::Young) => self.stop(|cycle, roots| cycle.phases(&mut Young(roots)))?,
         }
-        self.end();
+        self.end(pressure);
         Ok(())
     }
 
@@ -119,23 +145,30 @@ impl<'a> Cycle<'a> {
         schedule.start_marking(self)?;
         self.mark(None);
         schedule.finish_marking(self)?;
-        self.timed(Phase::Weak, |cycle| cycle.collector.pool.weak.clear_dead());
+        self.timed(Phase::Weak, |cycle| {
+            cycle.collector.pool.weak.clear_dead(cycle.scope)
+        });
         self.timed(Phase::Dying, Self::finalize);
-        self.start_sweeping();
+        schedule.sweep(self);
         Ok(())
     }
 
-    /// Leaves every cell unmarked, and every *allocated* bit true.
+    /// Leaves every *allocated* bit true and, for a full collection, every cell unmarked.
     fn clear_marks(&mut self) {
         let (heap, tables) = (self.heap, self.heap.tables);
         self.timed(Phase::Sweep, |cycle| {
             heap.finish_sweep();
-            heap.whiten(&Kind::OWNED);
-            tables
-                .false_pointers
-                .begin(tables.grown(), cycle.is_audited);
+            if cycle.scope == Scope::Whole {
+                heap.whiten(&Kind::OWNED);
+                if std::mem::take(&mut cycle.driver.has_old_marks) {
+                    heap.whiten(&Kind::COLLECTED);
+                }
+                tables
+                    .false_pointers
+                    .begin(tables.grown(), cycle.is_audited);
+            }
         });
-        if let Some(client) = client::get() {
+        if let Some(client) = client::get().filter(|_| self.scope == Scope::Whole) {
             self.on_client_thread(|_| client.begin_full());
         }
         self.collector.pool.reset();
@@ -218,8 +251,14 @@ impl<'a> Cycle<'a> {
     /// From here on, what is unmarked stays unreachable unless an orphan reaches it, because all that
     /// is yet to be allocated is marked. The world must be stopped, and the marking done.
     fn allocate_black(&mut self) {
+        self.heap.tables.enter(Stage::Black);
+        self.blacken_runs();
+        self.survey.allocated = self.collector.pacer.allocated();
+    }
+
+    /// Keeps the cells that threads have yet to hand out from being swept.
+    fn blacken_runs(&self) {
         let tables = self.heap.tables;
-        tables.enter(Stage::Black);
         let runs = self
             .collector
             .roots
@@ -233,7 +272,6 @@ impl<'a> Cycle<'a> {
             let slab = tables.slab_at(rest.start).expect("a run is in a slab");
             tables.blacken(slab, slab.cells_touching(&rest));
         }
-        self.survey.allocated = self.collector.pacer.allocated();
     }
 
     /// Marks from the owned cells that no dying object claims.
@@ -242,10 +280,15 @@ impl<'a> Cycle<'a> {
             heap, pool, roots, ..
         } = self.collector;
         self.timed(Phase::Orphans, |cycle| {
-            cycle.survey.dying = pool.claims.make(heap, roots.caches, while_running);
-            for block in heap.blocks_of(Kind::OwnedScanned) {
+            cycle.survey.dying = pool
+                .claims
+                .make(heap, cycle.scope, roots.caches, while_running);
+            for block in heap.blocks_within(cycle.scope, Kind::OwnedScanned) {
                 orphans(heap.tables, block, 0..block.cells())
                     .for_each(|orphan| cycle.worker.marker.consider(orphan));
+            }
+            if cycle.scope == Scope::Young {
+                young::consider_written_orphans(cycle);
             }
             cycle.worker.finish(cycle.helpers, None);
         });
@@ -253,18 +296,34 @@ impl<'a> Cycle<'a> {
 
     /// Mark termination: declares what is unmarked dead. The world must be stopped, and the marking done.
     fn terminate(&mut self, roots: &Roots<'_>) {
-        let Collector { heap, pool, .. } = self.collector;
         self.settle_with_client();
+        let Collector {
+            heap,
+            pool,
+            pacer,
+            remembered,
+            ..
+        } = self.collector;
+        // From here on a mark only spares its cell, and so it is with those that the runs have left.
+        heap.tables.enter(Stage::Terminated);
+        pool.is_sparing.store(true, SeqCst);
+        self.blacken_runs();
         if self.is_audited {
             audit::check(heap, roots);
             audit::check_outgoing(heap, pool.claims);
         }
-        heap.tables.enter(Stage::Terminated);
         pool.claims.suspend();
         self.survey.scanned = pool.scanned();
         self.survey.owned_scanned = pool.marked(Kind::OwnedScanned);
         self.survey.atomic = pool.marked(Kind::Atomic);
         self.survey.owned_atomic = pool.marked(Kind::OwnedAtomic);
+        let nursery = &mut self.driver.nursery;
+        if self.scope == Scope::Whole
+            && nursery.should_open(pacer, &self.survey, heap.tables.grown().len())
+        {
+            self.keeps_marks = remembered.open().is_ok();
+            nursery.is_unavailable = !self.keeps_marks;
+        }
     }
 
     /// Queues the dead objects that have destructors, and marks whatever those may read.
@@ -272,10 +331,10 @@ impl<'a> Cycle<'a> {
         let Collector {
             heap, pool, roots, ..
         } = self.collector;
-        dying::flag(heap, roots.caches, |start| {
+        dying::flag(heap, self.scope, roots.caches, |start| {
             self.worker.marker.consider(start)
         });
-        for words in pool.claims.outgoing(heap) {
+        for words in pool.claims.outgoing(heap, self.scope) {
             self.worker.marker.scan(words);
         }
         self.worker.finish(self.helpers, None);
@@ -295,18 +354,58 @@ impl<'a> Cycle<'a> {
                 self.survey.time * (1 + self.helpers as u32) / (1 + self.hired as u32) * 3 / 4;
         }
         let budget = self.collector.pacer.plan_next(&self.survey);
-        self.heap.space.lock().flip(budget);
+        self.heap.space.lock().flip(budget, self.keeps_marks);
+        self.driver.has_old_marks = self.keeps_marks;
     }
 
-    /// Frees what destructors have left, lets the next ones run, and tells the program.
-    fn end(&mut self) {
-        let (collector, heap) = (self.collector, self.heap);
-        self.timed(Phase::Sweep, |_| quarantine::release_unreached(heap));
-        heap.owned.reset_growth();
+    /// Frees what destructors have left, lets the next ones run, and tells the program. The collection
+    /// began at this `pressure`.
+    fn end(&mut self, pressure: usize) {
+        let (collector, heap, pacer) = (self.collector, self.heap, &self.collector.pacer);
+        self.timed(Phase::Sweep, |cycle| {
+            quarantine::release_unreached(heap);
+            if cycle.keeps_marks {
+                heap.age_owned(cycle.scope);
+                // Or the first young collection would have to.
+                heap.finish_sweep();
+            }
+        });
+        collector
+            .roots
+            .caches
+            .promotions
+            .fetch_add(self.promotes.into(), SeqCst);
         dying::release(collector.roots.caches);
         self.report.duration = self.report.start.elapsed();
-        self.report.live_bytes =
-            self.survey.scanned - self.survey.owned_scanned + self.survey.atomic;
+        let Driver {
+            nursery,
+            old_bytes,
+            young_scanned,
+            ..
+        } = &mut *self.driver;
+        if self.scope == Scope::Whole {
+            heap.owned.reset_growth();
+            nursery.after_full(pacer, self.survey.time, self.keeps_marks);
+            (*old_bytes, *young_scanned) = (0, 0);
+        } else {
+            *young_scanned = self.survey.scanned;
+        }
+        self.report.live_bytes = *old_bytes + self.survey.collected();
+        if self.promotes {
+            *old_bytes = self.report.live_bytes;
+        }
+        if self.promotes && self.scope == Scope::Young {
+            let overhead = self
+                .report
+                .phases()
+                .filter(|(phase, _)| matches!(phase, Phase::Stop | Phase::Roots));
+            self.young_cost.overhead = overhead.map(|(_, time)| time).sum();
+            // The clock also counts the time that other programs had the processor.
+            let busy = thread::cpu_time() - self.start_cpu_time;
+            self.young_cost.overhead = self.young_cost.overhead.min(busy);
+            self.young_cost.pause = self.report.duration.min(busy + self.young_cost.overhead);
+            nursery.after_young(pacer, pressure, self.survey.allocated, &self.young_cost);
+        }
         self.report.heap_bytes = heap.tables.residency.bytes();
         collector.history.record(self.report.clone());
         collector.background.collected();

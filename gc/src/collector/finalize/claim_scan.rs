@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::claims::Claims;
 use super::dying::Unreached;
 use crate::heap::read::for_each_word;
-use crate::heap::{Block, Cell, Heap, Kind, Tables};
+use crate::heap::{Block, Cell, Heap, Kind, Scope, Tables};
 use crate::local::{Caches, Header};
 use crate::os::arch::prefetch;
 use crate::os::memory::PAGE;
@@ -15,6 +15,7 @@ use crate::os::reservation::Part;
 /// Makes the claims of all the unreached objects with destructors, and returns how many bytes that read.
 pub fn run(
     heap: &Heap,
+    scope: Scope,
     caches: &Caches,
     claims: &Claims,
     (pending, part): &mut (&mut [[usize; 2]], Part),
@@ -31,7 +32,7 @@ pub fn run(
         summed,
         bytes: 0,
     };
-    Unreached::for_each(heap, |unreached| scan.scan_group(unreached));
+    Unreached::for_each(heap, scope, |unreached| scan.scan_group(unreached));
     scan.bytes
 }
 
@@ -133,6 +134,9 @@ impl ClaimScan<'_> {
         let is_new = self.tables.group(cell.block, cell.group()).unmarked() & cell.bit() != 0
             && self.push(cell.span());
         if is_new {
+            if before == 0 {
+                self.tables.young.set(cell.block, true);
+            }
             claimed.store(before | cell.bit(), Relaxed);
             prefetch(cell.span().start);
         }

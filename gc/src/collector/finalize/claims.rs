@@ -18,8 +18,8 @@ use std::sync::atomic::{AtomicBool, AtomicU32};
 
 use super::claim_scan;
 use crate::heap::bits::Bitmap;
-use crate::heap::read::for_each_word;
-use crate::heap::{Block, Cell, Heap, Kind, Tables};
+use crate::heap::read::{for_each_word, words_in};
+use crate::heap::{Block, Cell, Heap, Kind, Scope, Tables};
 use crate::local::Caches;
 use crate::os::memory::{PAGE, Reservation, overlap};
 use crate::os::reservation::Part;
@@ -80,12 +80,16 @@ impl Claims {
 
     /// The parts of claimed cells that have outgoing pointers among their words. If there are any, it marks
     /// the claimed owned cells, so that following those words does not read them once more.
-    pub fn outgoing(&self, heap: &Heap) -> impl Iterator<Item = Range<usize>> {
+    pub fn outgoing(&self, heap: &Heap, scope: Scope) -> impl Iterator<Item = Range<usize>> {
         let grown = heap.tables.grown();
         let mut pages = self.outgoing.members(0..grown.len() / PAGE).peekable();
         if pages.peek().is_some() {
-            heap.blocks_of(Kind::OwnedScanned)
-                .for_each(|block| heap.tables.blacken_claimed(block));
+            for block in heap.blocks_within(scope, Kind::OwnedScanned) {
+                for (group, notes) in heap.tables.all_notes(block).iter().enumerate() {
+                    heap.tables
+                        .reprieve(block, group, notes.claimed.load(Relaxed));
+                }
+            }
         }
         pages.flat_map(move |page| claimed_parts(heap, grown.start + page * PAGE))
     }
@@ -114,7 +118,7 @@ impl Claims {
 
     /// Lets each dying object claim what it reaches, and returns how many bytes that read. If
     /// `summed`, the program may be running.
-    pub fn make(&self, heap: &Heap, caches: &Caches, summed: bool) -> usize {
+    pub fn make(&self, heap: &Heap, scope: Scope, caches: &Caches, summed: bool) -> usize {
         let tables = heap.tables;
         let pages = 0..tables.grown().len() / PAGE;
         if summed {
@@ -124,7 +128,7 @@ impl Claims {
         }
         self.outgoing.remove(pages);
         tables.claims_broken.store(false, SeqCst);
-        let bytes = claim_scan::run(heap, caches, self, &mut self.pending.join(), summed);
+        let bytes = claim_scan::run(heap, scope, caches, self, &mut self.pending.join(), summed);
         self.are_summed.store(summed, SeqCst);
         self.are_complete.store(true, SeqCst);
         bytes
@@ -198,5 +202,12 @@ pub fn orphans(
     let orphans = tables.cells(block, numbers, |group, notes| {
         group.unmarked() & !notes.accounted_for()
     });
-    orphans.map(|cell| cell.span().start)
+    // Free cells that threads hold ready are empty, and must not become old.
+    // SAFETY: the heap is always mapped, and a cell that is shorter than a page cannot be protected.
+    let is_empty = move |cell: &Cell| {
+        block.cell_size < PAGE && unsafe { words_in(cell.span()) }.all(|word| word == 0)
+    };
+    orphans
+        .filter(move |cell| !is_empty(cell))
+        .map(|cell| cell.span().start)
 }

@@ -3,10 +3,10 @@
 //! The first collection that does not reach a droppable cell keeps it all the same, and leaves it
 //! *spent*. The next one that does not reach it frees it, without reading it.
 
-use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::Ordering::Relaxed;
 
 use crate::heap::bits::ones;
-use crate::heap::{Block, GROUP_CELLS, Heap, Kind};
+use crate::heap::{Block, GROUP_CELLS, Heap, Kind, Scope};
 use crate::local::{Caches, Header};
 use crate::os::arch::prefetch;
 
@@ -21,15 +21,17 @@ pub struct Unreached {
 impl Unreached {
     /// Visits each group that has any, while the next one is being fetched.
     #[inline(always)]
-    pub fn for_each(heap: &Heap, mut visit: impl FnMut(Self)) {
-        let groups = heap.blocks_of(Kind::Droppable).flat_map(|block| {
-            (0..block.groups()).map(move |group| Self {
-                block,
-                group,
-                cells: heap.tables.group(block, group).unmarked()
-                    & !heap.tables.notes(block, group).spent.load(Relaxed),
-            })
-        });
+    pub fn for_each(heap: &Heap, scope: Scope, mut visit: impl FnMut(Self)) {
+        let groups = heap
+            .blocks_within(scope, Kind::Droppable)
+            .flat_map(|block| {
+                (0..block.groups()).map(move |group| Self {
+                    block,
+                    group,
+                    cells: heap.tables.group(block, group).unmarked()
+                        & !heap.tables.notes(block, group).spent.load(Relaxed),
+                })
+            });
         let mut groups = groups.filter(|unreached| unreached.cells != 0).peekable();
         while let Some(unreached) = groups.next() {
             if let Some(next) = groups.peek() {
@@ -49,9 +51,9 @@ impl Unreached {
 
 /// Flags the unreached objects dead, lists them as dying, and marks them. Those that made claims have
 /// been scanned already; `mark` is given the rest.
-pub fn flag(heap: &Heap, caches: &Caches, mut mark: impl FnMut(usize)) {
+pub fn flag(heap: &Heap, scope: Scope, caches: &Caches, mut mark: impl FnMut(usize)) {
     let tables = heap.tables;
-    Unreached::for_each(heap, |unreached| {
+    Unreached::for_each(heap, scope, |unreached| {
         let notes = tables.notes(unreached.block, unreached.group);
         let scanned = unreached.cells & notes.claimed.load(Relaxed);
         for (bit, start) in unreached.starts() {
@@ -70,8 +72,7 @@ pub fn flag(heap: &Heap, caches: &Caches, mut mark: impl FnMut(usize)) {
             }
         }
         notes.spent.fetch_or(unreached.cells, Relaxed);
-        let marks = &tables.group(unreached.block, unreached.group).marked;
-        marks.fetch_or(scanned, SeqCst);
+        tables.reprieve(unreached.block, unreached.group, scanned);
     });
 }
 

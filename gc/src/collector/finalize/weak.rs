@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
-use crate::heap::{Block, Cell, Clearing, Ephemeron, Heap, Kind};
+use crate::heap::{Block, Cell, Clearing, Ephemeron, Heap, Kind, Scope};
 
 /// Takes the word that holds an ephemeron's value, once its key is marked.
 type Found<'a> = &'a mut dyn FnMut(Range<usize>);
@@ -78,10 +78,11 @@ impl WeakRefs {
     }
 
     /// Clears each ephemeron whose key is dead. The unreachable ones too: a destructor may read them.
-    pub fn clear_dead(&self) {
+    /// None is older than its key, so those of young keys are in young blocks.
+    pub fn clear_dead(&self, scope: Scope) {
         let (heap, tables) = (self.heap, self.heap.tables);
         let clearing = Clearing::begin();
-        for block in heap.blocks_of(Kind::Weak) {
+        for block in heap.blocks_within(scope, Kind::Weak) {
             for cell in tables.cells(block, 0..block.cells(), |group, _| {
                 group.allocated.load(SeqCst)
             }) {

@@ -156,8 +156,12 @@ impl<'a> Marker<'a> {
     #[inline(always)]
     pub(super) fn mark(&mut self, block: Block, group: usize, cells: u64, count: usize) {
         // Two markers seldom take the same cell at once. Then both scan it and count it.
-        self.shader
+        let before = self
+            .shader
             .set(&self.tables.group(block, group).marked, cells);
+        if self.pool.is_sparing.load(Relaxed) {
+            self.tables.spare(block, group, cells & !before);
+        }
         self.marked[block.kind as usize] += count * block.cell_size;
         if self.pool.weak.has_waiters.load(SeqCst) {
             self.pool

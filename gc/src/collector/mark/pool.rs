@@ -46,6 +46,8 @@ pub struct Pool {
     marked: Padded<[AtomicUsize; Kind::ALL.len()]>,
     guests: Padded<AtomicUsize>,
     is_open: AtomicBool,
+    /// Whether what is marked is only spared, and stays young.
+    pub is_sparing: AtomicBool,
 }
 
 impl Pool {
@@ -67,6 +69,7 @@ impl Pool {
             marked: Padded::default(),
             guests: Padded::default(),
             is_open: AtomicBool::new(false),
+            is_sparing: AtomicBool::new(false),
         }
     }
 
@@ -121,6 +124,7 @@ impl Pool {
             .iter()
             .for_each(|bytes| bytes.store(0, Relaxed));
         self.weak.has_waiters.store(false, SeqCst);
+        self.is_sparing.store(false, SeqCst);
     }
 
     /// Runs `body`, as the driver, with guests welcome. None is left at work afterwards.

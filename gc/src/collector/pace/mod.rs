@@ -3,8 +3,10 @@
 //!
 //! Invariant: the work of collecting is in proportion to the bytes allocated.
 
+mod nursery;
 mod pacer;
 mod prefault;
 
+pub use nursery::{Nursery, YoungCost};
 pub use pacer::{Lead, Mode, Pacer, Survey};
 pub use prefault::Prefault;

@@ -8,7 +8,7 @@ use std::time::Duration;
 use crate::heap::Heap;
 use crate::{client, settings};
 
-const MIN_BUDGET: usize = 4 << 20;
+pub(super) const MIN_BUDGET: usize = 4 << 20;
 /// The budget for 100 live bytes that have to be scanned.
 const SCANNED_PERCENT: usize = 70;
 /// And for 100 that do not, and so cost a collection little.
@@ -16,7 +16,7 @@ const UNSCANNED_PERCENT: usize = 35;
 /// Memory is cheap in small amounts, so the first this many live bytes of each sort count double.
 const CHEAP_BYTES: usize = 32 << 20;
 /// How much of the budget is left when a concurrent collection begins.
-const RUNWAY_PERCENT: usize = 40;
+pub(super) const RUNWAY_PERCENT: usize = 40;
 /// A heap with less than this to scan is marked before a second thread could be of use.
 const PARALLEL_BYTES: usize = 3 << 20;
 /// What any collection costs.
@@ -24,13 +24,15 @@ const OVERHEAD: Duration = Duration::from_micros(20);
 /// The cost of marking, until it has been measured.
 const FIRST_PICOS_PER_BYTE: usize = 400;
 
-fn percent(bytes: usize, percent: usize) -> usize {
+pub(super) fn percent(bytes: usize, percent: usize) -> usize {
     bytes / 100 * percent
 }
 
 /// How a collection marks.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Mode {
+    /// Only the young cells, in one pause.
+    Young,
     /// All in one pause.
     Stopped,
     /// While the program runs.
@@ -56,6 +58,18 @@ pub struct Survey {
     pub time: Duration,
 }
 
+impl Survey {
+    /// All that is reachable.
+    pub fn live(&self) -> usize {
+        self.scanned + self.atomic + self.owned_atomic
+    }
+
+    /// The collected part of that.
+    pub fn collected(&self) -> usize {
+        self.scanned - self.owned_scanned + self.atomic
+    }
+}
+
 /// How far a thread has got ahead of a concurrent collection.
 #[derive(PartialEq, Eq)]
 pub enum Lead {
@@ -72,10 +86,12 @@ pub struct Pacer {
     heap: &'static Heap,
     /// Whether concurrent marking cannot be had.
     pub has_fallen_back: AtomicBool,
-    /// Collected bytes allocated since the last collection.
+    /// Collected bytes allocated since the last full collection, less what young ones have freed.
     allocated: AtomicUsize,
     budget: AtomicUsize,
     last_live: AtomicUsize,
+    /// The pressure at which a young collection is due, or 0 if the next is to be a full one.
+    young_at: AtomicUsize,
     /// The live bytes that the last collection scanned, and all that the next is expected to deal with.
     last_scanned: AtomicUsize,
     next_work: AtomicUsize,
@@ -98,6 +114,7 @@ impl Pacer {
             allocated: AtomicUsize::new(0),
             budget: AtomicUsize::new(MIN_BUDGET),
             last_live: AtomicUsize::new(0),
+            young_at: AtomicUsize::new(0),
             last_scanned: AtomicUsize::new(0),
             next_work: AtomicUsize::new(MIN_BUDGET),
             last_dying: AtomicUsize::new(0),
@@ -126,7 +143,7 @@ impl Pacer {
         self.budget.load(Relaxed)
     }
 
-    /// Takes back the charge for an object that has been freed between two collections.
+    /// Takes back the charge for objects that have been freed between two full collections.
     pub fn refund(&self, bytes: usize) {
         (self.allocated).update(Relaxed, Relaxed, |allocated| {
             allocated.saturating_sub(bytes)
@@ -134,7 +151,7 @@ impl Pacer {
     }
 
     /// How much of the budget has been spent.
-    fn pressure(&self) -> usize {
+    pub fn pressure(&self) -> usize {
         self.allocated() + self.heap.owned.growth()
     }
 
@@ -158,7 +175,7 @@ impl Pacer {
                 }
     }
 
-    /// How a collection should mark now.
+    /// How a full collection should mark now.
     pub fn mode(&self) -> Mode {
         let nanos = self.expected_work() / 1000 * self.picos_per_byte.load(Relaxed);
         // The prediction is rough, so it has to fit with room to spare.
@@ -173,21 +190,38 @@ impl Pacer {
 
     /// The collection that should begin now, if any.
     pub fn due(&self) -> Option<Mode> {
-        let promised = client::get().map_or(0, |client| client.least_heap());
-        let room = promised.saturating_sub(self.last_live.load(Relaxed));
-        let (pressure, budget) = (self.pressure(), self.budget.load(Relaxed).max(room));
+        let (pressure, budget) = (self.pressure(), self.allowance());
+        if let young_at @ 1.. = self.young_at.load(Relaxed) {
+            return (pressure >= young_at).then_some(Mode::Young);
+        }
         let mode = (pressure >= percent(budget, 100 - RUNWAY_PERCENT)).then(|| self.mode())?;
         (mode == Mode::Concurrent || pressure >= budget).then_some(mode)
+    }
+
+    /// Has a young collection come after `bytes` more, or none come.
+    pub fn plan_young(&self, bytes: Option<usize>) {
+        self.young_at
+            .store(bytes.map_or(0, |bytes| self.pressure() + bytes), Relaxed);
+    }
+
+    /// The budget, or more if a client has been promised a larger heap.
+    pub fn allowance(&self) -> usize {
+        let promised = client::get().map_or(0, |client| client.least_heap());
+        self.budget()
+            .max(promised.saturating_sub(self.last_live.load(Relaxed)))
+    }
+
+    /// The size that the heap should stay below.
+    pub fn limit(&self) -> usize {
+        self.heap
+            .limit()
+            .min(percent(self.ceiling.load(Relaxed), 80))
     }
 
     /// Sets the next budget from what a collection found, and returns it.
     pub fn plan_next(&self, survey: &Survey) -> usize {
         let unscanned = survey.atomic + survey.owned_atomic;
-        let limit = self
-            .heap
-            .limit()
-            .min(percent(self.ceiling.load(Relaxed), 80));
-        let budget = budget_for(survey.scanned, unscanned, limit);
+        let budget = budget_for(survey.scanned, unscanned, self.limit());
         self.budget.store(budget, Relaxed);
         self.last_live.store(survey.scanned + unscanned, Relaxed);
         self.allocated.fetch_sub(survey.allocated, Relaxed);

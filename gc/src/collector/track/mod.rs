@@ -1,11 +1,16 @@
 //! Write tracking: the remembered set is the pages that the kernel has seen written. It uses the heap's
 //! bounds, and the helper threads, since asking takes time in proportion to the heap.
 //!
-//! Invariant: each page that is written after it was protected is handed over by the next pass.
+//! Invariant: each page that is written after it was protected is handed over by the next pass. Between
+//! young collections, an old cell that points to a young one is on a page that is not protected.
+
+mod open_pages;
+
+pub use open_pages::OpenPages;
 
 use std::ops::Range;
-use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::{PoisonError, RwLock};
 
 use super::stop::Helpers;
@@ -26,6 +31,8 @@ pub struct RememberedSet {
     end: AtomicUsize,
     readers: AtomicUsize,
     failure: Lock<Option<Fallback>>,
+    /// Whether any page may be protected.
+    is_protecting: AtomicBool,
 }
 
 impl RememberedSet {
@@ -39,6 +46,7 @@ impl RememberedSet {
             end: zero(),
             readers: zero(),
             failure: Lock::new(None),
+            is_protecting: AtomicBool::new(false),
         }
     }
 
@@ -54,20 +62,34 @@ impl RememberedSet {
         *self.tracker.write().unwrap_or_else(PoisonError::into_inner) = tracker;
     }
 
-    /// Begins to track writes to the heap.
-    pub fn protect(&self) -> Result<(), Fallback> {
-        let tables = self.tables;
+    /// Makes sure that there is a tracker that works.
+    pub fn open(&self) -> Result<(), Fallback> {
         if self.with_tracker(Tracker::is_usable) != Some(true) {
             self.set_tracker(None);
-            self.set_tracker(Some(Tracker::open(tables.reserved())?));
+            self.set_tracker(Some(Tracker::open(self.tables.reserved())?));
         }
-        self.with_tracker(|tracker| tracker.take_written(tables.grown(), |_| {}))
+        Ok(())
+    }
+
+    /// Begins to track writes to all of the heap.
+    pub fn protect(&self) -> Result<(), Fallback> {
+        self.open()?;
+        self.is_protecting.store(true, SeqCst);
+        self.with_tracker(|tracker| tracker.take_written(self.tables.grown(), |_| {}))
             .expect("it has been opened")
     }
 
-    /// Spares the program its page faults until the next collection.
+    /// Begins to track writes to some pages.
+    fn protect_pages(&self, pages: Range<usize>) {
+        self.is_protecting.store(true, SeqCst);
+        self.with_tracker(|tracker| tracker.protect(pages));
+    }
+
+    /// Spares the program its page faults.
     pub fn unprotect(&self) {
-        self.with_tracker(|tracker| tracker.unprotect(self.tables.grown()));
+        if self.is_protecting.swap(false, SeqCst) {
+            self.with_tracker(|tracker| tracker.unprotect(self.tables.grown()));
+        }
     }
 
     /// Hands over the pages that were written since the last call, with up to `count` helpers.

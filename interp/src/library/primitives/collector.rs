@@ -40,6 +40,7 @@ fn statistics() -> Result<Value> {
             "longest-pause-seconds",
             Value::float(stats.pauses.max().as_secs_f64()),
         ),
+        ("young-collections", Value::integer(stats.young_collections)),
     ];
     Value::try_list(entries.map(|(name, value)| Value::cons(Value::symbol(name)?, value?)))
 }

@@ -1,0 +1,103 @@
+//! A young collection: one pause that takes every marked cell for alive.
+//!
+//! An old cell can only point to a young one if it has been written since it became old. So the roots
+//! and the old cells on written pages lead to every young cell that is alive.
+
+use std::sync::atomic::Ordering::SeqCst;
+use std::time::Instant;
+
+use super::{Cycle, Schedule};
+use crate::collector::finalize::orphans;
+use crate::collector::pace::Nursery;
+use crate::collector::{Collector, Failure, Roots};
+use crate::heap::{Kind, Scope};
+use crate::os::thread;
+use crate::stats::Phase;
+
+/// The schedule.
+pub(super) struct Young<'a>(pub &'a Roots<'a>);
+
+impl Schedule for Young<'_> {
+    fn start_marking(&mut self, cycle: &mut Cycle<'_>) -> Result<(), Failure> {
+        let Collector {
+            heap,
+            pool,
+            remembered,
+            open_pages,
+            ..
+        } = cycle.collector;
+        cycle.worker.set_alone(cycle.helpers == 0);
+        pool.is_sparing.store(!cycle.promotes, SeqCst);
+        let is_listed = cycle.timed(Phase::Track, |_| {
+            open_pages
+                .list(remembered)
+                .then(|| open_pages.for_each_old_part(|part| pool.add_pages(part)))
+        });
+        is_listed.ok_or(Failure::NotYoung)?;
+        heap.blocks_within(Scope::Young, Kind::OwnedScanned)
+            .for_each(|block| heap.tables.reset_notes(block));
+        cycle.mark_roots(self.0)?;
+        // Time that the thread has spent without a processor is no reason to give up.
+        let used = |cycle: &Cycle<'_>| thread::cpu_time() - cycle.start_cpu_time;
+        while let Some(patience) = Nursery::patience() {
+            let left = patience.checked_sub(used(cycle)).ok_or(Failure::NotYoung)?;
+            if cycle.mark_in_stop(Some(Instant::now() + left)) {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn finish_marking(&mut self, cycle: &mut Cycle<'_>) -> Result<(), Failure> {
+        let Collector {
+            remembered,
+            open_pages,
+            ..
+        } = cycle.collector;
+        cycle.allocate_black();
+        cycle.mark_orphans(false);
+        cycle.terminate(self.0);
+        if cycle.promotes {
+            cycle.young_cost.faults =
+                cycle.timed(Phase::Track, |_| open_pages.protect(remembered, false));
+        }
+        Ok(())
+    }
+
+    fn sweep(&mut self, cycle: &mut Cycle<'_>) {
+        let stranded = cycle.timed(Phase::Sweep, |cycle| {
+            let runs = cycle
+                .collector
+                .roots
+                .caches
+                .iter()
+                .flat_map(|cache| cache.runs());
+            runs.for_each(|run| run.give_up_slab());
+            cycle.heap.space.lock().sweep_young()
+        });
+        cycle.young_cost.promoted = cycle.survey.collected() + stranded;
+    }
+}
+
+/// Owned cells are used again without their blocks becoming young, but not without a write.
+pub(super) fn consider_written_orphans(cycle: &mut Cycle<'_>) {
+    let tables = cycle.heap.tables;
+    cycle.collector.open_pages.for_each_part(|block, part| {
+        if block.kind == Kind::OwnedScanned && !tables.young.contains(block) {
+            orphans(tables, block, block.cells_touching(&part))
+                .for_each(|orphan| cycle.worker.marker.consider(orphan));
+        }
+    });
+}
+
+/// Prepares for young collections, in the pause of a full one.
+pub(super) fn protect_old_heap(cycle: &mut Cycle<'_>) {
+    let Collector {
+        remembered,
+        open_pages,
+        ..
+    } = cycle.collector;
+    remembered.unprotect();
+    open_pages.list_all();
+    open_pages.protect(remembered, true);
+}

@@ -1,0 +1,95 @@
+//! The remembered set of a young collection: the pages that are not protected.
+//!
+//! Those with old cells are scanned, and protected afterwards. The others are left open, so that
+//! allocation, and writes to pointer-free memory, take no faults.
+
+use std::ops::Range;
+
+use super::RememberedSet;
+use crate::heap::bits::{self, Bitmap};
+use crate::heap::{Block, GRANULE, Heap, Kind};
+use crate::os::memory::{PAGE, Reservation, overlap};
+
+/// The pages that were open when the world was stopped.
+pub struct OpenPages {
+    heap: &'static Heap,
+    pages: Bitmap,
+}
+
+impl OpenPages {
+    pub fn new(reservation: &mut Reservation, heap: &'static Heap) -> Self {
+        let pages = Bitmap::new(reservation, heap.tables.reserved().len() / PAGE);
+        Self { heap, pages }
+    }
+
+    /// Asks the kernel, and returns whether it told.
+    pub fn list(&self, remembered: &RememberedSet) -> bool {
+        let grown = self.heap.tables.grown();
+        let number = |address: usize| (address - grown.start) / PAGE;
+        self.pages.remove(0..number(grown.end));
+        let add =
+            |pages: Range<usize>| _ = self.pages.insert(number(pages.start)..number(pages.end));
+        remembered.with_tracker(|tracker| tracker.list_written(grown.clone(), add)) == Some(Ok(()))
+    }
+
+    /// Takes every page for open.
+    pub fn list_all(&self) {
+        self.pages.insert(0..self.heap.tables.grown().len() / PAGE);
+    }
+
+    /// Visits the parts of blocks that lie on those pages and may hold pointers.
+    pub fn for_each_part(&self, mut visit: impl FnMut(Block, Range<usize>)) {
+        let grown = self.heap.tables.grown();
+        for pages in self.pages.stretches(0..grown.len() / PAGE, true) {
+            let range = grown.start + pages.start * PAGE..grown.start + pages.end * PAGE;
+            for granule in (range.start & !(GRANULE - 1)..range.end).step_by(GRANULE) {
+                for (block, part) in self
+                    .heap
+                    .blocks_in(overlap(&(granule..granule + GRANULE), &range))
+                {
+                    if !block.kind.is_atomic() && block.kind != Kind::Spare {
+                        visit(block, part);
+                    }
+                }
+            }
+        }
+    }
+
+    /// Visits those of the parts that have old cells.
+    pub fn for_each_old_part(&self, mut visit: impl FnMut(Range<usize>)) {
+        self.for_each_part(|block, part| {
+            let is_old = |(group, mask)| self.heap.tables.group(block, group).old() & mask != 0;
+            if bits::masks(block.cells_touching(&part)).any(is_old) {
+                visit(part);
+            }
+        });
+    }
+
+    /// Protects the pages that should not be scanned again unless they are written. The marking must be
+    /// complete, and the world still stopped. Returns how many of them were in old blocks.
+    pub fn protect(&self, remembered: &RememberedSet, are_all_young: bool) -> usize {
+        let tables = self.heap.tables;
+        let (mut stretch, mut old_pages) = (0..0, 0);
+        self.for_each_part(|block, part| {
+            let is_young = are_all_young || tables.young.contains(block);
+            let old_cells = tables
+                .groups(block)
+                .iter()
+                .map(|group| group.old())
+                .filter(|&cells| cells != 0);
+            // Such a block is about to be allocated from again, or freed.
+            if is_young && 2 * old_cells.map(u64::count_ones).sum::<u32>() as usize <= block.cells()
+            {
+                return;
+            }
+            let pages = part.start & !(PAGE - 1)..part.end.next_multiple_of(PAGE);
+            old_pages += if is_young { 0 } else { pages.len() / PAGE };
+            if pages.start > stretch.end {
+                remembered.protect_pages(std::mem::replace(&mut stretch, pages.clone()));
+            }
+            stretch.end = pages.end;
+        });
+        remembered.protect_pages(stretch);
+        old_pages
+    }
+}
