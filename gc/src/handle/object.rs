@@ -56,6 +56,10 @@ pub fn or_panic<T>(result: Result<T, OutOfMemory>) -> T {
 /// Whether a `T` is known not to hold a handle.
 #[inline(always)]
 pub fn is_pointer_free<T: 'static>() -> bool {
+    // Unoptimised, the search is not free, so most types are told by their layout.
+    if align_of::<T>() < WORD || size_of::<T>() != align_of::<T>() {
+        return align_of::<T>() < WORD;
+    }
     let numbers = [
         TypeId::of::<u64>(),
         TypeId::of::<i64>(),
@@ -65,7 +69,7 @@ pub fn is_pointer_free<T: 'static>() -> bool {
         TypeId::of::<u128>(),
         TypeId::of::<i128>(),
     ];
-    align_of::<T>() < WORD || numbers.contains(&TypeId::of::<T>())
+    numbers.contains(&TypeId::of::<T>())
 }
 
 /// How far into its cell a value with a header lies.

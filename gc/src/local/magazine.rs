@@ -25,27 +25,26 @@ pub struct Magazine {
 }
 
 impl Magazine {
-    /// The fast path of allocation.
+    /// The fast path of allocation. The fast paths use no closure and no adapter: each would be a call
+    /// in the unoptimised builds that users debug with, and every `Box` comes this way.
     #[inline(always)]
     pub fn pop(&self) -> Option<usize> {
         let top = self.len.get().wrapping_sub(1);
-        let cell = self.slots.get(top as usize)?.get();
+        if top as usize >= SLOTS {
+            return None;
+        }
         self.len.set(top);
-        Some(cell)
+        Some(self.slots[top as usize].get())
     }
 
     /// The fast path of freeing. Returns whether there was room.
     #[inline(always)]
     pub fn push(&self, cell: usize) -> bool {
         let len = self.len.get();
-        let Some(slot) = self
-            .slots
-            .get(len as usize)
-            .filter(|_| len < self.capacity.load(Relaxed).into())
-        else {
+        if len as usize >= SLOTS || len >= self.capacity.load(Relaxed) as u32 {
             return false;
-        };
-        slot.set(cell);
+        }
+        self.slots[len as usize].set(cell);
         self.len.set(len + 1);
         true
     }

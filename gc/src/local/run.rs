@@ -35,13 +35,14 @@ impl Run {
     #[inline(always)]
     fn take_below(&self, limit: usize, size: usize) -> Option<usize> {
         let cell = self.cursor.load(Relaxed);
-        (cell + size <= limit).then(|| {
+        if cell + size <= limit {
             self.cursor.store(cell + size, Relaxed);
             // What is left of a run is marked but not traced, so the cell must have left the run
             // before a pointer is stored in it.
             compiler_fence(SeqCst);
-            cell
-        })
+            return Some(cell);
+        }
+        None
     }
 
     /// Takes all that the fast path could, if that begins at `start`, and returns where it ends.

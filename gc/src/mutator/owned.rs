@@ -38,12 +38,12 @@ fn kind_of(layout: Layout) -> Kind {
 /// Scanned memory always comes zeroed; `zeroed` asks the same of large atomic blocks.
 #[inline(always)]
 pub fn allocate(layout: Layout, zeroed: bool) -> *mut u8 {
-    match Class::of(layout)
-        .and_then(|class| Cache::current().magazine(kind_of(layout), class).pop())
+    if let Some(class) = Class::of(layout)
+        && let Some(cell) = Cache::current().magazine(kind_of(layout), class).pop()
     {
-        Some(cell) => at(cell),
-        None => allocate_slowly(layout, zeroed).map_or(ptr::null_mut(), at),
+        return at(cell);
     }
+    allocate_slowly(layout, zeroed).map_or(ptr::null_mut(), at)
 }
 
 #[cold]
@@ -148,8 +148,9 @@ fn unmark(tables: Option<&Tables>, start: usize, layout: Layout, class: Class) {
 #[inline(always)]
 unsafe fn clear(cell: usize, layout: Layout) {
     if kind_of(layout).is_scanned() {
+        let size = (layout.size() + GRAIN - 1) & !(GRAIN - 1);
         // SAFETY: by the caller's promise; a cell's size is a multiple of the grain.
-        unsafe { memory::zero(cell..cell + layout.size().next_multiple_of(GRAIN)) };
+        unsafe { memory::zero(cell..cell + size) };
     }
 }
 

@@ -41,8 +41,9 @@ pub fn at<T>(address: usize) -> *mut T {
 /// It is the caller's to write.
 #[inline(always)]
 pub unsafe fn zero(range: Range<usize>) {
-    // SAFETY: by the caller's promise.
-    unsafe { at::<u8>(range.start).write_bytes(0, range.len()) }
+    let bytes = range.end.saturating_sub(range.start);
+    // SAFETY: by the caller's promise. Unoptimised, `write_bytes` would be slowed by its checks.
+    unsafe { libc::memset(at(range.start), 0, bytes) };
 }
 
 /// The addresses that both ranges hold, which may be none.
