@@ -6,7 +6,15 @@ use std::hint::black_box;
 use besom::{Gc, unsize};
 
 /// The types below, as the generator writes them.
-pub const NAMES: &[&str] = &["Plain", "Droppable", "Text", "Dynamic", "Weak", "Reference"];
+pub const NAMES: &[&str] = &[
+    "Plain",
+    "Droppable",
+    "Text",
+    "Dynamic",
+    "Weak",
+    "Part",
+    "Reference",
+];
 
 /// Something that points into the heap, and must keep what it points to.
 pub trait Handle: Copy + 'static {
@@ -30,6 +38,8 @@ pub type Text = Gc<str>;
 pub type Dynamic = Gc<dyn Debug>;
 /// It keeps the cell that says whether its object lives.
 pub type Weak = besom::Weak<u64>;
+/// Its part lies outside the heap, so only its word for the whole can keep the object.
+pub type Part = besom::Part<u64>;
 /// Into the middle of an object, with no handle behind it.
 pub type Reference = &'static u64;
 
@@ -60,6 +70,26 @@ impl Handle for Dynamic {
 impl Handle for Weak {
     fn new() -> Self {
         Gc::downgrade(&Gc::new(7))
+    }
+}
+
+static OUTSIDE: u64 = 7;
+
+impl Handle for Part {
+    fn new() -> Self {
+        Gc::project(Gc::new(String::new()), |_| &OUTSIDE)
+    }
+
+    /// Of its words, one is the part's address, and one is a small offset.
+    fn address(self) -> usize {
+        // SAFETY: it is three words, with no padding.
+        let words: [usize; 3] = unsafe { std::mem::transmute(self) };
+        let part = (&raw const OUTSIDE).addr();
+        words
+            .into_iter()
+            .filter(|&word| word != part)
+            .max()
+            .unwrap()
     }
 }
 
