@@ -44,10 +44,13 @@ pub fn stress() -> Option<NonZeroU64> {
 
 /// Unless it is set, it follows the pause target: turning that off has always meant no write tracking.
 pub fn generational() -> bool {
-    match GENERATIONS.load(Relaxed) {
-        0 => pause_target().is_some(),
-        generations => generations == 2,
-    }
+    generational_as_set().unwrap_or_else(|| pause_target().is_some())
+}
+
+pub fn generational_as_set() -> Option<bool> {
+    Some(GENERATIONS.load(Relaxed))
+        .filter(|&set| set != 0)
+        .map(|set| set == 2)
 }
 
 pub fn log() -> bool {

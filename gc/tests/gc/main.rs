@@ -52,6 +52,7 @@ mod waits;
 mod weak;
 mod weak_keys;
 mod why_alive;
+mod young;
 
 use harness::in_both_modes;
 
@@ -90,6 +91,7 @@ fn main() -> std::process::ExitCode {
             in_both_modes(roots::cases()),
             settings::cases(),
             statistics::cases(),
+            young::cases(),
             surroundings::cases(),
             in_both_modes(threads::cases()),
             in_both_modes(waits::cases()),

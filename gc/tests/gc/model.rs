@@ -15,7 +15,7 @@ use besom::{Gc, Weak, WeakMap};
 use fastrand::Rng;
 
 use crate::harness::Case;
-use crate::support::{Tally, collect};
+use crate::support::{Tally, collect, os};
 
 const THREADS: u64 = 3;
 /// Further seeds are run until there have been this many collections.
@@ -29,11 +29,19 @@ pub fn cases() -> Vec<Case> {
     let case = case!(random_graphs)
         .env("BESOM_STRESS", "200")
         .extra_time(duration());
+    let stopped = case.clone().env("BESOM_PAUSE_TARGET", "off");
     vec![
+        stopped.clone().variant("stopped"),
         case.clone()
-            .variant("stopped")
-            .env("BESOM_PAUSE_TARGET", "off"),
-        case.variant("concurrent").concurrent(),
+            .variant("concurrent")
+            .concurrent()
+            .env("BESOM_GENERATIONAL", "off"),
+        stopped
+            .variant("young_and_stopped")
+            .env("BESOM_GENERATIONAL", "on"),
+        case.variant("young_and_concurrent")
+            .concurrent()
+            .env("BESOM_GENERATIONAL", "on"),
     ]
 }
 
@@ -75,11 +83,15 @@ enum Link {
     Table(HashMap<u8, Edge>),
     Closure(Box<dyn Fn() -> Edge + Send + Sync>),
     Weak(usize, Weak<Node>),
+    /// These, like a box or a table, can be changed in place when they are old.
+    Locked(Arc<Mutex<Edge>>),
+    Cells(Gc<[Mutex<Edge>]>),
+    Piped(Box<Edge>),
 }
 
 impl Link {
     fn new(edge: Edge, random: &mut Rng) -> Self {
-        match random.u8(..8) {
+        match random.u8(..11) {
             0 => Self::Direct(edge),
             1 => Self::Boxed(Box::new(edge)),
             2 => Self::Counted(Arc::new(edge)),
@@ -87,14 +99,35 @@ impl Link {
             4 => Self::Slice(vec![edge; random.usize(1..40)].into()),
             5 => Self::Table(HashMap::from([(0, edge)])),
             6 => Self::Closure(Box::new(move || edge)),
+            7 => Self::Locked(Arc::new(Mutex::new(edge))),
+            8 => Self::Cells(
+                (0..[1, 3, 400][random.usize(..3)])
+                    .map(|_| Mutex::new(edge))
+                    .collect(),
+            ),
+            9 => Self::Piped(Box::new(edge)),
             _ => Self::Weak(edge.id, Gc::downgrade(&edge.node)),
+        }
+    }
+
+    /// Makes it lead to `edge`, without allocating if it can.
+    fn redirect(&mut self, edge: Edge) {
+        match self {
+            Self::Boxed(old) => **old = edge,
+            Self::Table(edges) => _ = edges.insert(0, edge),
+            Self::Locked(old) => *old.lock().unwrap() = edge,
+            Self::Cells(edges) => *edges[edges.len() - 1].lock().unwrap() = edge,
+            Self::Piped(old) => os::store_by_system_call(&mut **old, edge),
+            other => *other = Self::Direct(edge),
         }
     }
 
     fn follow(&self) -> Option<Edge> {
         Some(match self {
             Self::Direct(edge) => *edge,
-            Self::Boxed(edge) => **edge,
+            Self::Boxed(edge) | Self::Piped(edge) => **edge,
+            Self::Locked(edge) => *edge.lock().unwrap(),
+            Self::Cells(edges) => *edges[edges.len() - 1].lock().unwrap(),
             Self::Counted(edge) => **edge,
             Self::Plain(edge) => **edge,
             Self::Slice(edges) => edges[edges.len() - 1],
@@ -198,7 +231,14 @@ impl Worker<'_> {
         let edge = self.pick();
         match self.random.u8(..100) {
             0..20 => *self.slot() = Some(Edge::to_new_node()),
-            20..50 => {
+            20..30 => {
+                let new = Edge::to_new_node();
+                self.random
+                    .choice(edge.node.links.lock().unwrap().iter_mut())
+                    .into_iter()
+                    .for_each(|link| link.redirect(new));
+            }
+            30..50 => {
                 let link = Link::new(edge, &mut self.random);
                 self.attach(link);
             }
@@ -284,4 +324,7 @@ fn random_graphs() {
     if env::var("BESOM_PAUSE_TARGET").is_ok_and(|target| target != "off") {
         crate::concurrent::assert_marked_concurrently(0);
     }
+    let has_young =
+        env::var("BESOM_GENERATIONAL").is_ok_and(|on| on == "on") && os::offers_write_tracking();
+    assert_eq!(besom::stats().young_collections > 0, has_young);
 }

@@ -96,16 +96,17 @@ impl Nursery {
             .saturating_sub(std::mem::replace(&mut self.last_live, survey.live()));
         let is_growing = growth > percent(self.freed + pacer.pressure(), GROWING_PERCENT);
         self.walk = WALK_PER_MIB * (heap_bytes >> 20) as u32;
-        let could_pay = survey.scanned >= WORTHWHILE_BYTES
-            // Old slabs with small gaps are left unused, which a heap near its limit cannot afford.
-            && survey.live() < pacer.limit() / 2
-            && Self::patience().is_none_or(|patience| OVERHEAD + self.walk < patience / 2);
+        let fits = settings::pause_target().is_none_or(|target| OVERHEAD + self.walk < target / 3);
+        // Old slabs with small gaps are left unused, which a heap near its limit cannot afford.
+        let could_pay = survey.scanned >= WORTHWHILE_BYTES && survey.live() < pacer.limit() / 2;
         let is_skipped = self.skips > 0;
         self.skips = self.skips.saturating_sub(1);
         let is_promising = std::mem::take(&mut self.is_wanted) || !is_growing && !is_skipped;
-        settings::generational()
-            && !self.is_unavailable
-            && (could_pay && is_promising || settings::stress().is_some())
+        let is_useful = match settings::stress() {
+            Some(_) => fits || settings::generational_as_set().is_some(),
+            None => fits && could_pay && is_promising,
+        };
+        settings::generational() && !self.is_unavailable && is_useful
     }
 
     /// Plans what follows a full collection, which would have stopped the world for `time`.
@@ -195,5 +196,37 @@ impl Nursery {
         pacer.plan_young(
             (self.is_open && has_room).then(|| self.size.min(pacer.allowance() - self.floor)),
         );
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::heap::Heap;
+    use crate::os::memory::Reservation;
+
+    /// How many of 100 young collections take place, if each frees its nursery after so many faults.
+    fn collections_with(faults: usize) -> usize {
+        let mut space = Reservation::new(32 << 20).unwrap();
+        let heap = Heap::new(&mut space, 16 << 20);
+        let (pacer, mut nursery) = (Pacer::new(space.keep(heap)), Nursery::default());
+        nursery.after_full(&pacer, Duration::from_millis(4), true);
+        let cost = YoungCost {
+            pause: Duration::from_micros(100),
+            faults,
+            ..YoungCost::default()
+        };
+        let collect = |_: &usize| {
+            pacer.charge(MIN_NURSERY);
+            nursery.after_young(&pacer, pacer.pressure(), pacer.allocated(), &cost);
+            nursery.is_open
+        };
+        (0..100).take_while(collect).count()
+    }
+
+    #[test]
+    fn young_collections_go_on_only_while_they_pay_for_their_faults() {
+        assert_eq!(collections_with(10), 100);
+        assert!(collections_with(1000) < 3);
     }
 }

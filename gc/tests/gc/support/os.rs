@@ -271,3 +271,23 @@ pub fn drop_privileges() {
     // A change of id cancels this.
     die_with_parent();
 }
+
+/// Has the kernel write `value` to `place`, out of a pipe.
+pub fn store_by_system_call<T: Copy>(place: &mut T, value: T) {
+    use std::os::fd::AsRawFd;
+    let (reader, writer) = std::io::pipe().unwrap();
+    let size = size_of::<T>();
+    // SAFETY: both are a `T`.
+    unsafe {
+        assert_eq!(
+            libc::write(writer.as_raw_fd(), (&raw const value).cast(), size),
+            size as isize
+        );
+        assert_eq!(
+            libc::read(reader.as_raw_fd(), std::ptr::from_mut(place).cast(), size),
+            size as isize
+        );
+    }
+    // While it is in the pipe, only this copy keeps what it points to.
+    std::hint::black_box(&value);
+}

@@ -1,0 +1,368 @@
+//! Young collections.
+
+use std::cell::{Cell, RefCell};
+use std::hint::black_box;
+use std::num::NonZeroU64;
+use std::sync::Barrier;
+use std::thread;
+
+use besom::{Gc, Weak, WeakMap};
+
+use crate::harness::Case;
+use crate::support::{
+    Canary, Chain, KIB, MANY, MIB, STALE, churn, collect, leaving_no_trace, os, wait_until,
+};
+
+/// Stress is on, so that young collections can be asked for, but never comes by itself.
+const NEVER: &str = "1000000000000";
+
+pub fn cases() -> Vec<Case> {
+    let on_request = [
+        case!(old_garbage_waits_for_a_full_collection),
+        case!(stores_into_old_holders_are_seen),
+        case!(garbage_with_vecs_is_dropped_and_then_freed),
+        case!(freed_owned_cell_passes_on_no_mark),
+        case!(new_orphan_in_an_old_slab_is_a_root),
+        case!(weak_handles_follow_their_young_keys),
+        case!(object_that_a_destructor_rescues_stays),
+        case!(forked_child_begins_with_a_full_collection),
+        case!(allocation_takes_no_faults),
+    ];
+    let in_each_mode = |case: Case| {
+        let case = case
+            .env("BESOM_STRESS", NEVER)
+            .env("BESOM_GENERATIONAL", "on");
+        [
+            case.clone()
+                .variant("stopped")
+                .env("BESOM_PAUSE_TARGET", "off"),
+            case.variant("concurrent").concurrent(),
+        ]
+    };
+    let unhurried = |case: Case| case.env("BESOM_PAUSE_TARGET", "100s");
+    let unasked = [
+        unhurried(case!(they_come_by_themselves))
+            .env("BESOM_LOG", "1")
+            .prints("young, pause"),
+        unhurried(case!(there_are_none))
+            .variant("off")
+            .env("BESOM_GENERATIONAL", "off"),
+        case!(there_are_none)
+            .variant("no_target")
+            .env("BESOM_PAUSE_TARGET", "off"),
+        unhurried(case!(old_garbage_goes_in_a_busy_program)),
+        unhurried(case!(old_garbage_goes_in_an_idle_program)),
+        unhurried(case!(ending_threads_need_no_full_collection)),
+    ];
+    let refused = unhurried(case!(there_are_none))
+        .variant("refused")
+        .before_exec(|| os::refuse_write_tracking(libc::EPERM));
+    let all = on_request.into_iter().flat_map(in_each_mode).chain(unasked);
+    all.filter(|_| os::offers_write_tracking())
+        .chain([refused])
+        .collect()
+}
+
+/// Under stress, up to three can follow a full collection.
+#[track_caller]
+fn collect_young() {
+    let before = besom::stats();
+    leaving_no_trace(|| ());
+    besom::set_stress(NonZeroU64::new(1));
+    black_box(besom::gc_alloc_atomic(16));
+    besom::set_stress(NEVER.parse().ok());
+    assert_eq!(
+        besom::stats().young_collections,
+        before.young_collections + 1
+    );
+    // Without a pause target all the due destructors have run. With one, they run a slice at a time.
+    for _ in 0..4 * MANY {
+        drop(besom::defer_destructors());
+        black_box(besom::gc_alloc_atomic(16));
+    }
+}
+
+fn full_collections() -> u64 {
+    let stats = besom::stats();
+    stats.collections - stats.young_collections
+}
+
+#[track_caller]
+fn assert_dropped(count: usize) {
+    let dropped = Canary::dropped();
+    assert!(
+        (count.saturating_sub(STALE)..=count).contains(&dropped),
+        "{dropped} were dropped, not {count}"
+    );
+}
+
+fn old_garbage_waits_for_a_full_collection() {
+    let mut old: Vec<_> = leaving_no_trace(|| (0..MANY).map(|_| Canary::shared()).collect());
+    collect();
+    leaving_no_trace(|| drop(std::mem::take(&mut old)));
+    collect_young();
+    assert_dropped(0);
+    leaving_no_trace(|| (0..MANY).for_each(|_| _ = black_box(Canary::shared())));
+    collect_young();
+    assert_dropped(MANY);
+    collect();
+    assert_dropped(2 * MANY);
+}
+
+fn stores_into_old_holders_are_seen() {
+    type Slot = Cell<Option<Gc<Canary>>>;
+    struct Holders {
+        small: Vec<Gc<Slot>>,
+        large: Gc<[Slot]>,
+        boxes: Vec<Box<Slot>>,
+        piped: RefCell<Vec<Option<Gc<Canary>>>>,
+        growing: RefCell<Vec<Gc<Canary>>>,
+    }
+    let holders = Gc::new(Holders {
+        small: (0..4 * KIB).map(|_| Gc::default()).collect(),
+        large: (0..4 * KIB).map(|_| Slot::default()).collect(),
+        boxes: (0..4 * KIB).map(|_| Box::default()).collect(),
+        piped: RefCell::new(vec![None; 4 * KIB]),
+        growing: RefCell::default(),
+    });
+    collect();
+    // The second round writes to pages that a young collection has protected again.
+    for round in 0..3 {
+        leaving_no_trace(|| {
+            for index in (round..4 * KIB).step_by(64) {
+                for slot in [
+                    &*holders.small[index],
+                    &holders.large[index],
+                    &holders.boxes[index],
+                ] {
+                    slot.set(Some(Canary::shared()));
+                }
+                os::store_by_system_call(
+                    &mut holders.piped.borrow_mut()[index],
+                    Some(Canary::shared()),
+                );
+                holders.growing.borrow_mut().push(Canary::shared());
+            }
+        });
+        collect_young();
+        churn();
+        assert_dropped(0);
+    }
+    holders
+        .growing
+        .borrow()
+        .iter()
+        .for_each(|canary| canary.check());
+}
+
+/// A ring of two, each of which holds the other through a `Vec`.
+#[inline(never)]
+fn make_ring() -> usize {
+    struct Node(#[expect(dead_code)] Canary, RefCell<Vec<Gc<Node>>>);
+    let first = Gc::new(Node(Canary::new(), RefCell::default()));
+    let second = Gc::new(Node(Canary::new(), RefCell::new(vec![first; 4])));
+    first.1.replace(vec![second; 4]);
+    !Gc::as_ptr(&first).addr()
+}
+
+fn garbage_with_vecs_is_dropped_and_then_freed() {
+    collect();
+    let hidden: Vec<_> = leaving_no_trace(|| (0..MANY).map(|_| make_ring()).collect());
+    collect_young();
+    assert_dropped(2 * MANY);
+    collect_young();
+    assert!(
+        hidden
+            .iter()
+            .filter_map(|hidden| besom::is_ptr(!hidden))
+            .count()
+            <= STALE
+    );
+}
+
+fn freed_owned_cell_passes_on_no_mark() {
+    let mut old: Vec<_> = (0..2 * MANY).map(|index| vec![index; 4]).collect();
+    collect();
+    leaving_no_trace(|| {
+        for pair in old.chunks_mut(2) {
+            // The ring's vectors take the places of these two.
+            pair.fill_with(Vec::new);
+            make_ring();
+        }
+    });
+    collect_young();
+    assert_dropped(2 * MANY);
+}
+
+fn new_orphan_in_an_old_slab_is_a_root() {
+    let mut old: Vec<_> = (0..4 * KIB).map(|index| Box::new([index; 3])).collect();
+    collect();
+    collect_young();
+    let unseen = leaving_no_trace(|| {
+        let replace = |_| {
+            old.pop();
+            !Box::into_raw(Box::new([Canary::shared(); 3])).addr()
+        };
+        (0..MANY).map(replace).collect::<Vec<_>>()
+    });
+    collect_young();
+    churn();
+    assert_dropped(0);
+    black_box((unseen, old));
+}
+
+fn weak_handles_follow_their_young_keys() {
+    let (old_key, mut map) = (Gc::new(0), WeakMap::new());
+    collect();
+    let kept = Gc::new(1);
+    let weak: Vec<Weak<_>> = leaving_no_trace(|| {
+        map.insert(old_key, Canary::shared());
+        map.insert(kept, Canary::shared());
+        let entry = |number| {
+            let key = Gc::new(number);
+            map.insert(key, Canary::shared());
+            Gc::downgrade(&key)
+        };
+        (0..MANY).map(entry).collect()
+    });
+    collect_young();
+    assert_dropped(MANY);
+    assert!(weak.iter().filter_map(Weak::upgrade).count() <= STALE);
+    collect_young();
+    [old_key, kept]
+        .iter()
+        .for_each(|key| map.get(key).unwrap().check());
+}
+
+fn object_that_a_destructor_rescues_stays() {
+    type Haven = Gc<RefCell<Vec<Chain>>>;
+    struct Rescuer(Haven, Chain);
+    impl Drop for Rescuer {
+        fn drop(&mut self) {
+            self.0.borrow_mut().push(self.1);
+        }
+    }
+    let haven = Haven::new(RefCell::new(Vec::with_capacity(4 * KIB)));
+    collect();
+    leaving_no_trace(|| {
+        (0..MANY).for_each(|_| _ = black_box(Gc::new(Rescuer(haven, Chain::new(10)))))
+    });
+    for _ in 0..3 {
+        collect_young();
+        churn();
+    }
+    assert!(haven.borrow().len() >= MANY - STALE);
+    haven.borrow().iter().for_each(|chain| chain.check(10));
+}
+
+fn forked_child_begins_with_a_full_collection() {
+    let holder: Gc<[Cell<Option<Gc<Canary>>>]> = (0..4 * KIB).map(|_| Cell::new(None)).collect();
+    collect();
+    os::in_fork(|| {
+        leaving_no_trace(|| {
+            holder
+                .iter()
+                .for_each(|slot| slot.set(Some(Canary::shared())))
+        });
+        let before = full_collections();
+        besom::set_stress(NonZeroU64::new(1));
+        black_box(besom::gc_alloc(16));
+        besom::set_stress(None);
+        wait_until("a full collection has ended", || {
+            full_collections() > before
+        });
+        churn();
+        assert_dropped(0);
+        black_box(holder);
+    });
+}
+
+fn allocation_takes_no_faults() {
+    let allocate = || (0..2 * KIB).for_each(|_| _ = black_box(besom::gc_alloc(KIB)));
+    collect();
+    for _ in 0..2 {
+        allocate();
+        collect_young();
+    }
+    let before = os::usage().ru_minflt;
+    allocate();
+    let faults = os::usage().ru_minflt - before;
+    assert!(faults < 50, "{faults} faults for 512 pages");
+}
+
+/// Makes an old heap of short chains, and shows the pacer that it has stopped growing.
+fn old_heap(bytes: usize) -> Vec<Chain> {
+    let chains = leaving_no_trace(|| {
+        (0..bytes / KIB)
+            .map(|_| Chain::new(KIB / Chain::LINK_BYTES))
+            .collect()
+    });
+    collect();
+    collect();
+    chains
+}
+
+fn make_garbage(bytes: usize) {
+    (0..bytes / (4 * KIB)).for_each(|_| _ = black_box(besom::gc_alloc_atomic(4 * KIB)));
+}
+
+fn they_come_by_themselves() {
+    let old = old_heap(16 * MIB);
+    make_garbage(16 * MIB);
+    let stats = besom::stats();
+    assert!(
+        stats.young_collections > 0 && stats.live_bytes >= 16 * MIB,
+        "{stats:?}"
+    );
+    old.iter()
+        .for_each(|chain| chain.check(KIB / Chain::LINK_BYTES));
+}
+
+fn there_are_none() {
+    let old = old_heap(16 * MIB);
+    make_garbage(64 * MIB);
+    let stats = besom::stats();
+    assert!(
+        stats.young_collections == 0 && stats.fallback.is_none(),
+        "{stats:?}"
+    );
+    black_box(old);
+}
+
+fn old_garbage_goes_in_a_busy_program() {
+    drop(black_box(old_heap(8 * MIB)));
+    make_garbage(1024 * MIB);
+    assert!(besom::stats().live_bytes < MIB, "{:?}", besom::stats());
+}
+
+fn old_garbage_goes_in_an_idle_program() {
+    drop(black_box(old_heap(64 * MIB)));
+    make_garbage(6 * MIB);
+    assert!(besom::stats().live_bytes >= 64 * MIB);
+    wait_until("the memory is given back", || {
+        besom::stats().heap_bytes < 32 * MIB
+    });
+}
+
+fn ending_threads_need_no_full_collection() {
+    const THREADS: usize = 10;
+    let old = old_heap(16 * MIB);
+    let before = full_collections();
+    // Each thread's objects are in use while the others end.
+    let started = Barrier::new(THREADS);
+    let body = || {
+        let kept: Vec<_> = leaving_no_trace(|| (0..MANY).map(|_| Gc::new(Canary::new())).collect());
+        started.wait();
+        leaving_no_trace(|| drop(kept));
+        Gc::new(String::from("outlives its thread"))
+    };
+    thread::scope(|scope| {
+        let threads: Vec<_> = (0..THREADS).map(|_| scope.spawn(body)).collect();
+        threads
+            .into_iter()
+            .for_each(|thread| _ = black_box(thread.join().unwrap()));
+    });
+    assert_eq!(full_collections(), before);
+    assert!(Canary::dropped() >= THREADS * (MANY - STALE));
+    black_box(old);
+}
