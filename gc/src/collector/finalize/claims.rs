@@ -203,8 +203,8 @@ pub fn orphans(
         group.unmarked() & !notes.accounted_for()
     });
     // Free cells that threads hold ready are empty, and must not become old.
-    // SAFETY: the heap is always mapped, and a cell that is shorter than a page cannot be protected.
     let is_empty = move |cell: &Cell| {
+        // SAFETY: the heap is always mapped, and a cell that is shorter than a page cannot be protected.
         block.cell_size < PAGE && unsafe { words_in(cell.span()) }.all(|word| word == 0)
     };
     orphans
