@@ -114,6 +114,7 @@ fn stores_into_old_holders_are_seen() {
     struct Holders {
         small: Vec<Gc<Slot>>,
         large: Gc<[Slot]>,
+        #[expect(clippy::vec_box, reason = "each slot is to be an owned cell")]
         boxes: Vec<Box<Slot>>,
         piped: RefCell<Vec<Option<Gc<Canary>>>>,
         growing: RefCell<Vec<Gc<Canary>>>,
