@@ -45,7 +45,7 @@ pub struct Options {
     #[arg(long, value_name = "SIZE", help_heading = COLLECTOR)]
     heap_limit: Option<String>,
 
-    /// The longest pause wanted, such as 2ms, or off for throughput [default: 10ms]
+    /// The longest pause wanted, such as 2ms, or off [default: 10ms]
     #[arg(long, value_name = "TIME", help_heading = COLLECTOR)]
     pause_target: Option<String>,
 
