@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::heap::{Block, Cell, Class, GRAIN, Kind};
+use crate::heap::{Block, Cell, Class, GRAIN, Kind, release};
 use crate::local::Cache;
 use crate::os::descriptor::{Descriptor, LocalPlace};
 use crate::os::limits;
@@ -181,7 +181,7 @@ pub unsafe fn free(allocation: Allocation) {
     if is_freeable {
         runtime.collector.unless_collecting(|| {
             // SAFETY: it is a large block, and the caller gives it up.
-            unsafe { runtime.heap.free_large(start) };
+            unsafe { release::free_large(runtime.heap, start) };
             runtime.collector.pacer.refund(size);
         });
     }
@@ -201,7 +201,7 @@ pub fn collect_a_little() -> bool {
 
 /// Gives all the free memory back to the OS.
 pub fn release_free_memory() {
-    runtime::get().heap.release_all();
+    release::release_all(runtime::get().heap);
 }
 
 /// Bytes of the heap.

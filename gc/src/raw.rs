@@ -5,7 +5,7 @@ use std::fmt;
 
 use besom_alloc::Corruption;
 
-use crate::heap::{GRAIN, Kind, quarantine};
+use crate::heap::{GRAIN, Kind, quarantine, verify};
 use crate::mutator::{self, destructors, safepoint, thread};
 use crate::os::memory::at;
 use crate::runtime;
@@ -120,5 +120,5 @@ pub fn collect() {
 
 /// Checks the heap's boundary tags, tree, tables and lists, and returns the first fault.
 pub fn verify() -> Result<(), Corruption> {
-    runtime::get().heap.verify()
+    verify::verify(runtime::get().heap)
 }

@@ -13,13 +13,13 @@ use super::roots::pieces::{self, Piece};
 use super::roots::{Origin, Roots};
 use crate::client;
 use crate::heap::read::words_in;
-use crate::heap::{Cell, Ephemeron, Heap, Kind};
+use crate::heap::{Cell, Ephemeron, Heap, Kind, verify};
 use crate::os::arch::WORD;
 use crate::os::text;
 
 /// Aborts with a message if the heap is damaged, or if a reachable object is unmarked.
 pub fn check(heap: &Heap, roots: &Roots<'_>) {
-    if let Err(corruption) = heap.verify() {
+    if let Err(corruption) = verify::verify(heap) {
         fail(format_args!("the heap is damaged: {corruption}"));
     }
     for block in Kind::COLLECTED

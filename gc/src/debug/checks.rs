@@ -17,7 +17,7 @@ use besom_alloc::debug::{Allocation, Backing, CallStack, Checker};
 use super::leaks;
 use super::report::{self, Fault};
 use crate::collector::Collector;
-use crate::heap::{Class, Heap, Kind, granted_size, quarantine};
+use crate::heap::{Class, Heap, Kind, granted_size, owned, quarantine};
 use crate::os::memory::{self, at};
 use crate::os::process;
 use crate::sync::{Critical, Lock};
@@ -66,11 +66,11 @@ unsafe impl Backing for Cells<'_> {
         let start = match Class::of(layout) {
             Some(class) => {
                 let slot = [Cell::new(0)];
-                heap.take_owned(kind, class, &slot);
+                owned::take_owned(heap, kind, class, &slot);
                 slot[0].get()
             }
             None => {
-                let fresh = heap.allocate_large_owned(kind, layout)?;
+                let fresh = owned::allocate_large_owned(heap, kind, layout)?;
                 if kind.is_scanned() {
                     fresh.zero();
                 }
@@ -87,12 +87,12 @@ unsafe impl Backing for Cells<'_> {
         // SAFETY: the caller gives the cell up, and it is cleared if it has to be.
         unsafe {
             let Some(class) = block.class() else {
-                return heap.free_large_owned(start);
+                return owned::free_large_owned(heap, start);
             };
             if block.kind.is_scanned() {
                 memory::zero(start..start + block.cell_size);
             }
-            heap.return_owned(block.kind, class, &[Cell::new(start)]);
+            owned::return_owned(heap, block.kind, class, &[Cell::new(start)]);
         }
     }
 }

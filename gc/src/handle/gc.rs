@@ -5,6 +5,7 @@ use std::mem::needs_drop;
 use std::ops::Deref;
 use std::ptr::{self, NonNull};
 
+use super::Part;
 use super::Weak;
 use super::object::{self, OutOfMemory, or_panic};
 use super::unfinished::Unfinished;
@@ -254,6 +255,15 @@ impl<T: ?Sized> Gc<T> {
     pub unsafe fn __coerced<U: ?Sized>(this: Self, value: *const U) -> Gc<U> {
         // SAFETY: it is the same object.
         unsafe { Gc::from_value(value, this.has_header()) }
+    }
+}
+
+impl<T: ?Sized + 'static> Gc<T> {
+    /// A handle to what `select` borrows from the value. See [`Part`].
+    #[inline]
+    #[track_caller]
+    pub fn project<U: ?Sized + 'static>(this: Self, select: impl FnOnce(&T) -> &U) -> Part<U> {
+        Part::map(this.into(), select)
     }
 }
 

@@ -90,15 +90,6 @@ impl Witness {
     }
 }
 
-impl<T: ?Sized + 'static> Gc<T> {
-    /// A handle to what `select` borrows from the value. See [`Part`].
-    #[inline]
-    #[track_caller]
-    pub fn project<U: ?Sized + 'static>(this: Self, select: impl FnOnce(&T) -> &U) -> Part<U> {
-        Part::map(this.into(), select)
-    }
-}
-
 // With a `T` that is not `'static`, `select` could return a borrow of something that it captured.
 impl<T: ?Sized + 'static> Part<T> {
     /// A handle to what `select` borrows from this part.

@@ -8,17 +8,17 @@ mod class;
 mod ephemeron;
 mod false_pointers;
 mod large;
-mod owned;
+pub mod owned;
 pub mod placement;
 pub mod quarantine;
 pub mod read;
 mod record;
-mod release;
+pub mod release;
 mod residency;
 mod space;
-mod sweep;
+pub mod sweep;
 mod tables;
-mod verify;
+pub mod verify;
 mod young;
 
 pub use block::{Block, GRANULE, GROUP_CELLS, Kind, MAX_GROUPS};
@@ -116,7 +116,7 @@ impl Heap {
         };
         let cell = Cell::at(block, word);
         (self.tables.is_allocated(cell)
-            && (self.tables.is_marked(cell) || !space.is_unswept(record)))
+            && (self.tables.is_marked(cell) || !sweep::is_unswept(&space, record)))
         .then_some(cell)
     }
 
@@ -188,7 +188,7 @@ impl Heap {
 
     /// Sweeps all that is unswept.
     pub fn finish_sweep(&self) {
-        self.in_slices(|space| space.sweep(Self::SWEEP_SLICE));
+        self.in_slices(|space| sweep::sweep(space, Self::SWEEP_SLICE));
     }
 
     /// Calls `step` under the lock until it returns false, and lets other threads in between.

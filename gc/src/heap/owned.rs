@@ -11,7 +11,9 @@ use super::block::{Block, GRANULE, GROUP_CELLS, Kind, MAX_GROUPS};
 use super::cell::Cell;
 use super::class::Class;
 use super::record::{List, Record};
+use super::release;
 use super::space::Fresh;
+use super::sweep;
 use crate::os::memory;
 use crate::sync::Lock;
 
@@ -59,190 +61,188 @@ impl OwnedBytes {
     }
 }
 
-impl Heap {
-    pub(super) fn pool(&self, kind: Kind, class: Class) -> &Lock<List> {
-        &self.pools[kind.owned_index()][class.index()].0
-    }
+pub(super) fn pool(heap: &Heap, kind: Kind, class: Class) -> &Lock<List> {
+    &heap.pools[kind.owned_index()][class.index()].0
+}
 
-    /// Allocates cells into the first of `slots`, and returns how many: none if memory is out.
-    pub fn take_owned(&self, kind: Kind, class: Class, slots: &[Slot<usize>]) -> usize {
-        let mut partial = self.pool(kind, class).lock();
-        let mut taken = 0;
-        while taken < slots.len() {
-            if partial.is_empty() {
-                let Some(record) = (taken == 0)
-                    .then(|| self.new_owned_slab(kind, class))
-                    .flatten()
-                else {
-                    break;
-                };
-                partial.push_front(record);
-            }
-            let record = partial
-                .front()
-                .clone_pointer()
-                .expect("the list is not empty");
-            taken += self.take_from(record, &slots[taken..]);
-            if usize::from(record.used.get()) == record.block().cells() {
-                partial.pop_front();
-            }
-        }
-        self.owned.add(taken * class.size());
-        taken
-    }
-
-    fn new_owned_slab(&self, kind: Kind, class: Class) -> Option<&'static Record> {
-        let mut space = self.space.lock();
-        if space.spare.is_empty() {
-            space.sweep(Self::SWEEP_SLICE);
-        }
-        let record = space.empty_slab(kind, class)?;
-        drop(space);
-        if kind.is_scanned() {
-            // SAFETY: no cell of it has been handed out.
-            unsafe { memory::zero(record.block().span()) };
-        }
-        Some(record)
-    }
-
-    fn take_from(&self, record: &Record, slots: &[Slot<usize>]) -> usize {
-        let (slab, mut taken) = (record.block(), 0);
-        self.tables.young.set(slab, true);
-        for (group, mask) in masks(0..slab.cells()) {
-            let word = &self.tables.group(slab, group).allocated;
-            let mut allocated = word.load(Relaxed);
-            for (bit, slot) in ones(!allocated & mask).zip(&slots[taken..]) {
-                slot.set(slab.cell(group * GROUP_CELLS + bit).start);
-                allocated |= 1 << bit;
-                taken += 1;
-            }
-            word.store(allocated, Release);
-            if taken == slots.len() {
+/// Allocates cells into the first of `slots`, and returns how many: none if memory is out.
+pub fn take_owned(heap: &Heap, kind: Kind, class: Class, slots: &[Slot<usize>]) -> usize {
+    let mut partial = pool(heap, kind, class).lock();
+    let mut taken = 0;
+    while taken < slots.len() {
+        if partial.is_empty() {
+            let Some(record) = (taken == 0)
+                .then(|| new_owned_slab(heap, kind, class))
+                .flatten()
+            else {
                 break;
-            }
+            };
+            partial.push_front(record);
         }
-        record.used.set(record.used.get() + taken as u16);
-        taken
-    }
-
-    /// Frees cells.
-    ///
-    /// # Safety
-    /// Each came from [`Self::take_owned`] with this kind and class, is not used again, and is zero
-    /// if the kind is scanned.
-    pub unsafe fn return_owned(&self, kind: Kind, class: Class, slots: &[Slot<usize>]) {
-        let mut partial = self.pool(kind, class).lock();
-        let mut slab = Block::slab(0, kind, class);
-        // Cells that are freed together are often neighbours, so each group is written once.
-        let mut addresses = slots.iter().map(Slot::get).peekable();
-        while let Some(address) = addresses.next() {
-            slab.start = address & !(GRANULE - 1);
-            let first = Cell::at(slab, address);
-            let span = slab.group_span(first.group());
-            let mut freed = first.bit();
-            while let Some(address) = addresses.next_if(|address| span.contains(address)) {
-                freed |= Cell::at(slab, address).bit();
-            }
-            // SAFETY: by the caller's promise.
-            unsafe { self.return_group(&mut partial, slab, first.group(), freed) };
-        }
-        self.owned.subtract(slots.len() * class.size());
-    }
-
-    /// # Safety
-    /// As for [`Self::return_owned`]; `partial` is the slab's pool.
-    #[inline]
-    unsafe fn return_group(&self, partial: &mut List, slab: Block, group: usize, cells: u64) {
-        self.tables.unmark_freed(slab, group, cells);
-        let word = &self.tables.group(slab, group).allocated;
-        word.store(word.load(Relaxed) & !cells, Release);
-        // SAFETY: the slab has a cell in use, so it exists.
-        let record = unsafe { self.tables.records.get(slab.start) };
-        let used = record
-            .used
-            .replace(record.used.get() - cells.count_ones() as u16);
-        if usize::from(used) == slab.cells() {
-            partial.push_back(record);
-        }
-        if record.used.get() == 0 {
-            // SAFETY: it is not full, so it is on this list.
-            unsafe { partial.cursor_mut_from_ptr(record) }.remove();
-            self.space.lock().retire(record);
+        let record = partial
+            .front()
+            .clone_pointer()
+            .expect("the list is not empty");
+        taken += take_from(heap, record, &slots[taken..]);
+        if usize::from(record.used.get()) == record.block().cells() {
+            partial.pop_front();
         }
     }
+    heap.owned.add(taken * class.size());
+    taken
+}
 
-    /// Clears and frees cells of an owned block, given as the bits of each group.
-    ///
-    /// # Safety
-    /// They are allocated, and are not used again.
-    pub unsafe fn free_owned_cells(&self, block: Block, cells: &[u64; MAX_GROUPS]) {
-        let count: u32 = cells.iter().map(|bits| bits.count_ones()).sum();
-        let class = match block.class() {
-            _ if count == 0 => return,
-            // SAFETY: by the caller's promise.
-            None => return unsafe { self.free_large_owned(block.start) },
-            Some(class) => class,
-        };
-        let mut rest = 0..if block.kind.is_scanned() {
-            block.cells()
-        } else {
-            0
-        };
-        while let Some(stretch) = first_stretch(rest.clone(), |group| cells[group], usize::MAX) {
-            // SAFETY: by the caller's promise.
-            unsafe { memory::zero(block.cell(stretch.start).start..block.cell(stretch.end).start) };
-            rest.start = stretch.end;
-        }
-        let mut partial = self.pool(block.kind, class).lock();
-        for (group, &bits) in cells.iter().enumerate().filter(|&(_, &bits)| bits != 0) {
-            // SAFETY: by the caller's promise, and they have been cleared.
-            unsafe { self.return_group(&mut partial, block, group, bits) };
-        }
-        self.owned.subtract(count as usize * class.size());
+fn new_owned_slab(heap: &Heap, kind: Kind, class: Class) -> Option<&'static Record> {
+    let mut space = heap.space.lock();
+    if space.spare.is_empty() {
+        sweep::sweep(&mut space, Heap::SWEEP_SLICE);
     }
-
-    /// Allocates a large owned block.
-    pub fn allocate_large_owned(&self, kind: Kind, layout: Layout) -> Option<Fresh> {
-        let fresh = self.space.lock().allocate_large(kind, layout, usize::MAX)?;
-        self.owned.add(fresh.span.len());
-        Some(fresh)
+    let record = space.empty_slab(kind, class)?;
+    drop(space);
+    if kind.is_scanned() {
+        // SAFETY: no cell of it has been handed out.
+        unsafe { memory::zero(record.block().span()) };
     }
+    Some(record)
+}
 
-    /// Resizes a large owned block in place, if it can, and returns the part that is new.
-    ///
-    /// # Safety
-    /// The caller owns the block of `old_size` bytes at `start`; both sizes are granted sizes.
-    pub unsafe fn resize_large_owned(
-        &self,
-        start: usize,
-        old_size: usize,
-        size: usize,
-    ) -> Option<Fresh> {
-        let fresh = self.space.lock().resize_large(start, size)?;
-        self.owned.add(fresh.span.len());
-        self.owned.subtract(old_size.saturating_sub(size));
-        Some(fresh)
-    }
-
-    /// Frees a large owned block.
-    ///
-    /// # Safety
-    /// The caller owns the block at `start`, and does not use it again.
-    pub unsafe fn free_large_owned(&self, start: usize) {
-        let mut space = self.space.lock();
-        // SAFETY: the block exists.
-        let record = unsafe { self.tables.records.get(start) };
-        let size = record.block().cell_size;
-        space.retire(record);
-        drop(space);
-        self.owned.subtract(size);
-        if size >= HUGE {
-            let mut left = size;
-            self.in_slices(|space| {
-                let released = space.release(left.min(HUGE / 8));
-                left = left.saturating_sub(released);
-                released > 0 && left > 0
-            });
+fn take_from(heap: &Heap, record: &Record, slots: &[Slot<usize>]) -> usize {
+    let (slab, mut taken) = (record.block(), 0);
+    heap.tables.young.set(slab, true);
+    for (group, mask) in masks(0..slab.cells()) {
+        let word = &heap.tables.group(slab, group).allocated;
+        let mut allocated = word.load(Relaxed);
+        for (bit, slot) in ones(!allocated & mask).zip(&slots[taken..]) {
+            slot.set(slab.cell(group * GROUP_CELLS + bit).start);
+            allocated |= 1 << bit;
+            taken += 1;
         }
+        word.store(allocated, Release);
+        if taken == slots.len() {
+            break;
+        }
+    }
+    record.used.set(record.used.get() + taken as u16);
+    taken
+}
+
+/// Frees cells.
+///
+/// # Safety
+/// Each came from [`take_owned`] with this kind and class, is not used again, and is zero
+/// if the kind is scanned.
+pub unsafe fn return_owned(heap: &Heap, kind: Kind, class: Class, slots: &[Slot<usize>]) {
+    let mut partial = pool(heap, kind, class).lock();
+    let mut slab = Block::slab(0, kind, class);
+    // Cells that are freed together are often neighbours, so each group is written once.
+    let mut addresses = slots.iter().map(Slot::get).peekable();
+    while let Some(address) = addresses.next() {
+        slab.start = address & !(GRANULE - 1);
+        let first = Cell::at(slab, address);
+        let span = slab.group_span(first.group());
+        let mut freed = first.bit();
+        while let Some(address) = addresses.next_if(|address| span.contains(address)) {
+            freed |= Cell::at(slab, address).bit();
+        }
+        // SAFETY: by the caller's promise.
+        unsafe { return_group(heap, &mut partial, slab, first.group(), freed) };
+    }
+    heap.owned.subtract(slots.len() * class.size());
+}
+
+/// # Safety
+/// As for [`return_owned`]; `partial` is the slab's pool.
+#[inline]
+unsafe fn return_group(heap: &Heap, partial: &mut List, slab: Block, group: usize, cells: u64) {
+    heap.tables.unmark_freed(slab, group, cells);
+    let word = &heap.tables.group(slab, group).allocated;
+    word.store(word.load(Relaxed) & !cells, Release);
+    // SAFETY: the slab has a cell in use, so it exists.
+    let record = unsafe { heap.tables.records.get(slab.start) };
+    let used = record
+        .used
+        .replace(record.used.get() - cells.count_ones() as u16);
+    if usize::from(used) == slab.cells() {
+        partial.push_back(record);
+    }
+    if record.used.get() == 0 {
+        // SAFETY: it is not full, so it is on this list.
+        unsafe { partial.cursor_mut_from_ptr(record) }.remove();
+        heap.space.lock().retire(record);
+    }
+}
+
+/// Clears and frees cells of an owned block, given as the bits of each group.
+///
+/// # Safety
+/// They are allocated, and are not used again.
+pub unsafe fn free_owned_cells(heap: &Heap, block: Block, cells: &[u64; MAX_GROUPS]) {
+    let count: u32 = cells.iter().map(|bits| bits.count_ones()).sum();
+    let class = match block.class() {
+        _ if count == 0 => return,
+        // SAFETY: by the caller's promise.
+        None => return unsafe { free_large_owned(heap, block.start) },
+        Some(class) => class,
+    };
+    let mut rest = 0..if block.kind.is_scanned() {
+        block.cells()
+    } else {
+        0
+    };
+    while let Some(stretch) = first_stretch(rest.clone(), |group| cells[group], usize::MAX) {
+        // SAFETY: by the caller's promise.
+        unsafe { memory::zero(block.cell(stretch.start).start..block.cell(stretch.end).start) };
+        rest.start = stretch.end;
+    }
+    let mut partial = pool(heap, block.kind, class).lock();
+    for (group, &bits) in cells.iter().enumerate().filter(|&(_, &bits)| bits != 0) {
+        // SAFETY: by the caller's promise, and they have been cleared.
+        unsafe { return_group(heap, &mut partial, block, group, bits) };
+    }
+    heap.owned.subtract(count as usize * class.size());
+}
+
+/// Allocates a large owned block.
+pub fn allocate_large_owned(heap: &Heap, kind: Kind, layout: Layout) -> Option<Fresh> {
+    let fresh = heap.space.lock().allocate_large(kind, layout, usize::MAX)?;
+    heap.owned.add(fresh.span.len());
+    Some(fresh)
+}
+
+/// Resizes a large owned block in place, if it can, and returns the part that is new.
+///
+/// # Safety
+/// The caller owns the block of `old_size` bytes at `start`; both sizes are granted sizes.
+pub unsafe fn resize_large_owned(
+    heap: &Heap,
+    start: usize,
+    old_size: usize,
+    size: usize,
+) -> Option<Fresh> {
+    let fresh = heap.space.lock().resize_large(start, size)?;
+    heap.owned.add(fresh.span.len());
+    heap.owned.subtract(old_size.saturating_sub(size));
+    Some(fresh)
+}
+
+/// Frees a large owned block.
+///
+/// # Safety
+/// The caller owns the block at `start`, and does not use it again.
+pub unsafe fn free_large_owned(heap: &Heap, start: usize) {
+    let mut space = heap.space.lock();
+    // SAFETY: the block exists.
+    let record = unsafe { heap.tables.records.get(start) };
+    let size = record.block().cell_size;
+    space.retire(record);
+    drop(space);
+    heap.owned.subtract(size);
+    if size >= HUGE {
+        let mut left = size;
+        heap.in_slices(|space| {
+            let released = release::release(space, left.min(HUGE / 8));
+            left = left.saturating_sub(released);
+            released > 0 && left > 0
+        });
     }
 }

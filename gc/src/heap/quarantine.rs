@@ -10,6 +10,7 @@ use super::Heap;
 use super::block::{Block, Kind, MAX_GROUPS};
 use super::cell::Cell;
 use super::class::MAX_CELL;
+use super::owned;
 
 /// Puts an allocated, owned cell in quarantine. Doing so twice is harmless.
 #[inline]
@@ -76,6 +77,6 @@ fn release_in(heap: &Heap, block: Block) -> bool {
         }
     }
     // SAFETY: the owner has freed the cells, and nothing points into them.
-    unsafe { heap.free_owned_cells(block, &freed) };
+    unsafe { owned::free_owned_cells(heap, block, &freed) };
     staying != 0
 }

@@ -11,71 +11,68 @@ const STEP: usize = 2 << 20;
 /// Idle memory that is always tolerated: getting it back from the OS would cost more than it saves.
 const SLACK: usize = 16 << 20;
 
-impl Space {
-    /// Resident bytes that hold nothing, beyond those that the program will soon need.
-    fn excess(&self) -> usize {
-        self.tables
-            .residency
-            .bytes()
-            .saturating_sub(self.used_bytes() + self.idle_allowance + SLACK)
-    }
+/// Resident bytes that hold nothing, beyond those that the program will soon need.
+fn excess(space: &Space) -> usize {
+    space
+        .tables
+        .residency
+        .bytes()
+        .saturating_sub(space.used_bytes() + space.idle_allowance + SLACK)
+}
 
-    /// Notes that `span` is about to be used. If that takes new memory although plenty lies idle,
-    /// in pieces that are too small or avoided, as much of that is given back.
-    pub(super) fn touch(&mut self, span: Range<usize>) {
-        let added = self.tables.residency.touch(span);
-        if added > GRANULE && self.excess() > 0 {
-            self.release(added.min(self.excess()));
-        }
-    }
-
-    /// Gives back as much idle memory as it takes for what is resident, and `added` more, to fit in `limit`.
-    pub(super) fn shed_idle_memory(&mut self, added: usize, limit: usize) {
-        let surplus = |space: &Self| (space.tables.residency.bytes() + added).saturating_sub(limit);
-        while surplus(self) > 0 {
-            let wanted = surplus(self);
-            if self.release(wanted) == 0 && !self.dissolve_spares(wanted.div_ceil(GRANULE)) {
-                break;
-            }
-        }
-    }
-
-    /// Gives back about `wanted` bytes from inside free blocks, and returns how many it found.
-    pub(super) fn release(&mut self, wanted: usize) -> usize {
-        let (tables, mut released) = (self.tables, 0);
-        // Declining every offer is a walk over the free blocks that can hold a whole granule.
-        self.blocks.allocate_at(GRANULE, |free| {
-            if released < wanted {
-                // SAFETY: the block is free, and `self` proves that the lock is held.
-                released += unsafe {
-                    tables
-                        .residency
-                        .release(free, wanted - released, |part| tables.release_entries(part))
-                };
-            }
-            None
-        });
-        released
+/// Notes that `span` is about to be used. If that takes new memory although plenty lies idle,
+/// in pieces that are too small or avoided, as much of that is given back.
+pub(super) fn touch(space: &mut Space, span: Range<usize>) {
+    let added = space.tables.residency.touch(span);
+    if added > GRANULE && excess(space) > 0 {
+        release(space, added.min(excess(space)));
     }
 }
 
-impl Heap {
-    /// Frees a large, collected block without waiting for a collection.
-    ///
-    /// # Safety
-    /// There is such a block at `start`, nothing uses it again, and no collection is under way.
-    pub unsafe fn free_large(&self, start: usize) {
-        // SAFETY: the block exists.
-        self.space
-            .lock()
-            .retire(unsafe { self.tables.records.get(start) });
+/// Gives back as much idle memory as it takes for what is resident, and `added` more, to fit in `limit`.
+pub(super) fn shed_idle_memory(space: &mut Space, added: usize, limit: usize) {
+    let surplus = |space: &Space| (space.tables.residency.bytes() + added).saturating_sub(limit);
+    while surplus(space) > 0 {
+        let wanted = surplus(space);
+        if release(space, wanted) == 0 && !space.dissolve_spares(wanted.div_ceil(GRANULE)) {
+            break;
+        }
     }
+}
 
-    /// As [`Self::tidy`], but keeps nothing for the allocations to come.
-    pub fn release_all(&self) {
-        self.finish_sweep();
-        self.in_slices(|space| space.dissolve_spares(STEP / GRANULE) | (space.release(STEP) > 0));
-    }
+/// Gives back about `wanted` bytes from inside free blocks, and returns how many it found.
+pub(super) fn release(space: &mut Space, wanted: usize) -> usize {
+    let (tables, mut released) = (space.tables, 0);
+    // Declining every offer is a walk over the free blocks that can hold a whole granule.
+    space.blocks.allocate_at(GRANULE, |free| {
+        if released < wanted {
+            // SAFETY: the block is free, and `space` proves that the lock is held.
+            released += unsafe {
+                tables
+                    .residency
+                    .release(free, wanted - released, |part| tables.release_entries(part))
+            };
+        }
+        None
+    });
+    released
+}
+
+/// Frees a large, collected block without waiting for a collection.
+///
+/// # Safety
+/// There is such a block at `start`, nothing uses it again, and no collection is under way.
+pub unsafe fn free_large(heap: &Heap, start: usize) {
+    // SAFETY: the block exists.
+    heap.space
+        .lock()
+        .retire(unsafe { heap.tables.records.get(start) });
+}
+
+/// As [`tidy`], but keeps nothing for the allocations to come.
+pub fn release_all(heap: &Heap) {
+    heap.finish_sweep();
+    heap.in_slices(|space| space.dissolve_spares(STEP / GRANULE) | (release(space, STEP) > 0));
 }
 
 impl Heap {
@@ -83,8 +80,8 @@ impl Heap {
     pub fn tidy(&self) {
         self.finish_sweep();
         self.in_slices(|space| {
-            let wanted = space.excess().min(STEP);
-            wanted > 0 && (space.dissolve_spares(STEP / GRANULE) | (space.release(wanted) > 0))
+            let wanted = excess(space).min(STEP);
+            wanted > 0 && (space.dissolve_spares(STEP / GRANULE) | (release(space, wanted) > 0))
         });
     }
 }

@@ -11,6 +11,8 @@ use intrusive_collections::Bound;
 use super::block::{Block, GRANULE, Kind, SLAB_BYTES};
 use super::class::{CLASSES, Class, GRAIN, granted_size};
 use super::record::{List, Record, Tree};
+use super::release;
+use super::sweep;
 use super::tables::{Stage, Tables};
 use crate::os::memory::{self, at};
 
@@ -135,7 +137,7 @@ impl Space {
         for _ in 0..SWEEP_EFFORT / SWEEP_STEP {
             let found =
                 !self.ready[kind as usize][class.index()].is_empty() || !self.spare.is_empty();
-            if found || !self.sweep(SWEEP_STEP) {
+            if found || !sweep::sweep(self, SWEEP_STEP) {
                 break;
             }
         }
@@ -145,7 +147,7 @@ impl Space {
         }
         let record =
             (self.used_bytes() + SLAB_BYTES <= limit).then(|| self.empty_slab(kind, class))??;
-        self.shed_idle_memory(0, limit);
+        release::shed_idle_memory(self, 0, limit);
         Some(record.block())
     }
 
@@ -170,14 +172,18 @@ impl Space {
             .ok()
             .filter(|_| size <= self.tables.reserved().len())?;
         // Garbage is resident, and free space may not be: sweep first, to reuse the former.
-        self.sweep(SWEEP_STEP + size / GRANULE);
+        sweep::sweep(self, SWEEP_STEP + size / GRANULE);
         if self.used_bytes() + size > limit {
             return None;
         }
         let start = self.place(layout, kind.is_collected() && size >= WARY_SIZE)?;
         let block = Block::large(start, kind, size);
         let untouched = self.tables.residency.untouched_part(block.span());
-        self.shed_idle_memory(self.tables.residency.absent_bytes(block.span()), limit);
+        release::shed_idle_memory(
+            self,
+            self.tables.residency.absent_bytes(block.span()),
+            limit,
+        );
         self.enrol(block);
         if kind == Kind::Droppable {
             // The caller clears it later, but a child forked before then would find it dead.
@@ -210,7 +216,7 @@ impl Space {
         let step = SWEEP_STEP + size / GRANULE;
         let mut payload = existing(&mut self.blocks);
         for _ in 0..SWEEP_EFFORT / SWEEP_STEP {
-            if payload.is_some() || !(self.dissolve_spares(step) || self.sweep(step)) {
+            if payload.is_some() || !(self.dissolve_spares(step) || sweep::sweep(self, step)) {
                 break;
             }
             payload = existing(&mut self.blocks);
@@ -227,7 +233,7 @@ impl Space {
             .or_else(|| self.blocks.allocate(layout))
             .or_else(|| {
                 // Address space has run out, so a long stall is the lesser evil.
-                self.sweep(usize::MAX);
+                sweep::sweep(self, usize::MAX);
                 self.dissolve_spares(usize::MAX);
                 self.blocks.allocate(layout)
             });
@@ -253,7 +259,7 @@ impl Space {
         self.bytes[old.kind as usize] = self.bytes_of(old.kind) - old.cell_size + size;
         let span = old.span().end.min(new.span().end)..new.span().end;
         let untouched = self.tables.residency.untouched_part(span.clone());
-        self.touch(span.clone());
+        release::touch(self, span.clone());
         Some(Fresh { span, untouched })
     }
 
@@ -262,7 +268,7 @@ impl Space {
         let record = unsafe { self.tables.records.create(block) };
         self.tree.insert(record);
         self.list(record);
-        self.touch(block.span());
+        release::touch(self, block.span());
         record
     }
 

@@ -6,8 +6,10 @@ use besom_alloc::Corruption;
 
 use super::block::{Block, GRANULE, Kind};
 use super::class::Class;
+use super::owned;
 use super::record::List;
 use super::space::Space;
+use super::sweep;
 use super::tables::Tables;
 use super::{Heap, Scope};
 
@@ -19,20 +21,23 @@ fn require(holds: bool, address: usize, otherwise: &'static str) -> Result<(), C
     }
 }
 
-impl Heap {
-    /// Checks the boundary tags, the tree, the tables and the lists against each other.
-    pub fn verify(&self) -> Result<(), Corruption> {
-        for kind in Kind::OWNED {
-            for class in Class::all() {
-                check_pool(self.tables, &self.pool(kind, class).lock(), kind, class)?;
-            }
+/// Checks the boundary tags, the tree, the tables and the lists against each other.
+pub fn verify(heap: &Heap) -> Result<(), Corruption> {
+    for kind in Kind::OWNED {
+        for class in Class::all() {
+            check_pool(
+                heap.tables,
+                &owned::pool(heap, kind, class).lock(),
+                kind,
+                class,
+            )?;
         }
-        let space = self.space.lock();
-        space.blocks.check()?;
-        check_tree(&space)?;
-        check_tables(&space)?;
-        check_lists(&space)
     }
+    let space = heap.space.lock();
+    space.blocks.check()?;
+    check_tree(&space)?;
+    check_tables(&space)?;
+    check_lists(&space)
 }
 
 fn allocated_cells(tables: &Tables, block: Block) -> usize {
@@ -125,7 +130,7 @@ fn check_tables(space: &Space) -> Result<(), Corruption> {
         )?;
         let passed = space.sweep_from.is_none_or(|from| start < from);
         require(
-            !(passed && space.is_unswept(record)),
+            !(passed && sweep::is_unswept(space, record)),
             start,
             "sweeping has skipped a block",
         )?;
@@ -185,7 +190,7 @@ fn check_lists(space: &Space) -> Result<(), Corruption> {
                 "a slab is on the wrong list",
             )?;
             require(
-                !space.is_unswept(record),
+                !sweep::is_unswept(space, record),
                 slab.start,
                 "an unswept slab is ready for use",
             )?;
@@ -217,9 +222,9 @@ mod tests {
             .allocate_large(Kind::Atomic, Layout::new::<[u8; 20_000]>(), usize::MAX)
             .unwrap();
         drop(space);
-        assert_eq!(heap.verify(), Ok(()));
+        assert_eq!(verify(&heap), Ok(()));
         damage(&heap, slab, heap.block_at(large.span.start).unwrap());
-        heap.verify().unwrap_err().to_string()
+        verify(&heap).unwrap_err().to_string()
     }
 
     #[test]

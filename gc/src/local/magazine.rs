@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::sync::atomic::AtomicU16;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
-use crate::heap::{Class, Heap, Kind};
+use crate::heap::{Class, Heap, Kind, owned};
 use crate::settings;
 
 const SLOTS: usize = 63;
@@ -72,7 +72,7 @@ impl Magazine {
     pub fn refill(&self, heap: &Heap, kind: Kind, class: Class) -> usize {
         let wanted = (2 * usize::from(self.last_refill.get())).clamp(1, self.batch(class));
         self.last_refill.set(wanted as u16);
-        let taken = heap.take_owned(kind, class, &self.slots[..wanted]);
+        let taken = owned::take_owned(heap, kind, class, &self.slots[..wanted]);
         // So that they are handed out in address order.
         (0..taken / 2).for_each(|index| self.slots[index].swap(&self.slots[taken - 1 - index]));
         self.len.set(taken as u32);
@@ -94,7 +94,7 @@ impl Magazine {
         if len > kept {
             self.len.set(kept as u32);
             // SAFETY: the magazine holds free, cleared cells of its own kind and class.
-            unsafe { heap.return_owned(kind, class, &self.slots[kept..len]) };
+            unsafe { owned::return_owned(heap, kind, class, &self.slots[kept..len]) };
         }
     }
 

@@ -7,7 +7,9 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::thread;
 use crate::debug::checks;
-use crate::heap::{self, Block, Class, GRAIN, GRANULE, Kind, Tables, granted_size, quarantine};
+use crate::heap::{
+    self, Block, Class, GRAIN, GRANULE, Kind, Tables, granted_size, owned, quarantine,
+};
 use crate::local::Cache;
 use crate::os::arch::WORD;
 use crate::os::memory::{self, at};
@@ -71,7 +73,7 @@ fn allocate_slowly(layout: Layout, zeroed: bool) -> Option<usize> {
         );
         return magazine.pop();
     }
-    let fresh = runtime.heap.allocate_large_owned(kind, layout)?;
+    let fresh = owned::allocate_large_owned(runtime.heap, kind, layout)?;
     if zeroed || kind.is_scanned() {
         fresh.zero();
     }
@@ -171,7 +173,7 @@ unsafe fn free_slowly(start: usize, layout: Layout) {
     }
     let Some(class) = Class::of(layout) else {
         // SAFETY: the layout says that it is a large block, and the caller gives it up.
-        return unsafe { heap.free_large_owned(start) };
+        return unsafe { owned::free_large_owned(heap, start) };
     };
     // SAFETY: the caller gives the cell up.
     unsafe { clear(start, layout) };
@@ -185,7 +187,7 @@ unsafe fn free_slowly(start: usize, layout: Layout) {
     });
     if !is_kept {
         // SAFETY: the cell is free, and cleared if it is scanned.
-        unsafe { heap.return_owned(kind, class, &[Cell::new(start)]) };
+        unsafe { owned::return_owned(heap, kind, class, &[Cell::new(start)]) };
     }
 }
 
@@ -202,7 +204,8 @@ unsafe fn resize(start: usize, old: Layout, new: Layout) -> bool {
         (None, None) => {
             let (runtime, sizes) = (runtime::get(), (granted_size(old), granted_size(new)));
             // SAFETY: the layout says that it is a large block.
-            let Some(added) = (unsafe { runtime.heap.resize_large_owned(start, sizes.0, sizes.1) })
+            let Some(added) =
+                (unsafe { owned::resize_large_owned(runtime.heap, start, sizes.0, sizes.1) })
             else {
                 return false;
             };

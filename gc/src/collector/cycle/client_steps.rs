@@ -7,42 +7,43 @@ use super::Cycle;
 use crate::client::{self, Tracer};
 use crate::stats::Phase;
 
-impl Cycle<'_> {
-    /// Runs `step` on one of the program's threads if there is a client, and otherwise here.
-    pub(super) fn on_client_thread<R>(&mut self, step: impl FnOnce(&mut Self) -> R) -> R {
-        if client::get().is_none() || self.driver.pauses.own_frame.is_some() {
-            return step(self);
-        }
-        let (collector, gap) = (self.collector, self.gap);
-        let (mut step, mut result) = (Some(step), None);
-        let mut on_any_thread = |frame| {
-            self.driver.pauses.own_frame = frame;
-            result = step.take().map(|step| step(self));
-            self.driver.pauses.own_frame = None;
-        };
-        let is_awaited = || collector.turn.is_awaited();
-        (collector.delegation).offer(&mut on_any_thread, gap, is_awaited);
-        result.expect("the step has run")
+/// Runs `step` on one of the program's threads if there is a client, and otherwise here.
+pub(super) fn on_client_thread<'a, R>(
+    cycle: &mut Cycle<'a>,
+    step: impl FnOnce(&mut Cycle<'a>) -> R,
+) -> R {
+    if client::get().is_none() || cycle.driver.pauses.own_frame.is_some() {
+        return step(cycle);
     }
+    let (collector, gap) = (cycle.collector, cycle.gap);
+    let (mut step, mut result) = (Some(step), None);
+    let mut on_any_thread = |frame| {
+        cycle.driver.pauses.own_frame = frame;
+        result = step.take().map(|step| step(cycle));
+        cycle.driver.pauses.own_frame = None;
+    };
+    let is_awaited = || collector.turn.is_awaited();
+    (collector.delegation).offer(&mut on_any_thread, gap, is_awaited);
+    result.expect("the step has run")
+}
 
-    /// As [`Self::mark`], with all that the client can only trace in a stop.
-    pub(super) fn mark_in_stop(&mut self, deadline: Option<Instant>) -> bool {
-        while self.mark(deadline) {
-            if !client::get()
-                .is_some_and(|client| self.timed(Phase::Mark, |cycle| client.trace_deferred(cycle)))
-            {
-                return true;
-            }
+/// As [`Cycle::mark`], with all that the client can only trace in a stop.
+pub(super) fn mark_in_stop(cycle: &mut Cycle<'_>, deadline: Option<Instant>) -> bool {
+    while cycle.mark(deadline) {
+        if !client::get()
+            .is_some_and(|client| cycle.timed(Phase::Mark, |cycle| client.trace_deferred(cycle)))
+        {
+            return true;
         }
-        false
     }
+    false
+}
 
-    /// Lets the client clear its weak links, and keep what its finalizers need.
-    pub(super) fn settle_with_client(&mut self) {
-        if let Some(client) = client::get() {
-            self.mark_in_stop(None);
-            self.timed(Phase::Weak, |cycle| client.settle(cycle));
-        }
+/// Lets the client clear its weak links, and keep what its finalizers need.
+pub(super) fn settle_with_client(cycle: &mut Cycle<'_>) {
+    if let Some(client) = client::get() {
+        mark_in_stop(cycle, None);
+        cycle.timed(Phase::Weak, |cycle| client.settle(cycle));
     }
 }
 

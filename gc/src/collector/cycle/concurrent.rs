@@ -7,6 +7,7 @@
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
+use super::client_steps;
 use super::{Cycle, Schedule};
 use crate::collector::{Collector, Failure, Roots};
 use crate::heap::{Heap, Kind};
@@ -125,9 +126,7 @@ fn converge<R>(
             // next to no marking is wasted.
             let deadline =
                 (start + allowance).max(Instant::now() + (allowance / 3).max(start.elapsed() / 4));
-            Ok(cycle
-                .mark_in_stop(Some(deadline))
-                .then(|| then(cycle, roots)))
+            Ok(client_steps::mark_in_stop(cycle, Some(deadline)).then(|| then(cycle, roots)))
         })?;
         match outcome {
             Some(result) => return Ok(result),

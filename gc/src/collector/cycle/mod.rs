@@ -16,7 +16,7 @@ use super::pace::{Mode, Survey, YoungCost};
 use super::pause::Failure;
 use super::roots::{Roots, pieces};
 use super::{Collector, Driver, audit};
-use crate::heap::{Heap, Kind, Scope, Stage, quarantine};
+use crate::heap::{Heap, Kind, Scope, Stage, quarantine, sweep};
 use crate::os::{limits, thread};
 use crate::stats::{Collection, Pause, Phase};
 use crate::{client, settings};
@@ -169,7 +169,7 @@ impl<'a> Cycle<'a> {
             }
         });
         if let Some(client) = client::get().filter(|_| self.scope == Scope::Whole) {
-            self.on_client_thread(|_| client.begin_full());
+            client_steps::on_client_thread(self, |_| client.begin_full());
         }
         self.collector.pool.reset();
         self.collector.pool.claims.suspend();
@@ -180,7 +180,7 @@ impl<'a> Cycle<'a> {
         &mut self,
         body: impl FnMut(&mut Self, &Roots<'_>) -> Result<R, Failure>,
     ) -> Result<R, Failure> {
-        self.on_client_thread(|cycle| cycle.stop_from_here(body))
+        client_steps::on_client_thread(self, |cycle| cycle.stop_from_here(body))
     }
 
     fn stop_from_here<R>(
@@ -296,7 +296,7 @@ impl<'a> Cycle<'a> {
 
     /// Mark termination: declares what is unmarked dead. The world must be stopped, and the marking done.
     fn terminate(&mut self, roots: &Roots<'_>) {
-        self.settle_with_client();
+        client_steps::settle_with_client(self);
         let Collector {
             heap,
             pool,
@@ -354,7 +354,7 @@ impl<'a> Cycle<'a> {
                 self.survey.time * (1 + self.helpers as u32) / (1 + self.hired as u32) * 3 / 4;
         }
         let budget = self.collector.pacer.plan_next(&self.survey);
-        self.heap.space.lock().flip(budget, self.keeps_marks);
+        sweep::flip(&mut self.heap.space.lock(), budget, self.keeps_marks);
         self.driver.has_old_marks = self.keeps_marks;
     }
 

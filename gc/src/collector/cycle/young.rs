@@ -6,11 +6,12 @@
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Instant;
 
+use super::client_steps;
 use super::{Cycle, Schedule};
 use crate::collector::finalize::orphans;
 use crate::collector::pace::Nursery;
 use crate::collector::{Collector, Failure, Roots};
-use crate::heap::{Kind, Scope};
+use crate::heap::{Kind, Scope, sweep};
 use crate::os::thread;
 use crate::stats::Phase;
 
@@ -41,7 +42,7 @@ impl Schedule for Young<'_> {
         let used = |cycle: &Cycle<'_>| thread::cpu_time() - cycle.start_cpu_time;
         while let Some(patience) = Nursery::patience() {
             let left = patience.checked_sub(used(cycle)).ok_or(Failure::NotYoung)?;
-            if cycle.mark_in_stop(Some(Instant::now() + left)) {
+            if client_steps::mark_in_stop(cycle, Some(Instant::now() + left)) {
                 break;
             }
         }
@@ -73,7 +74,7 @@ impl Schedule for Young<'_> {
                 .iter()
                 .flat_map(|cache| cache.runs());
             runs.for_each(|run| run.give_up_slab());
-            cycle.heap.space.lock().sweep_young()
+            sweep::sweep_young(&mut cycle.heap.space.lock())
         });
         cycle.young_cost.promoted = cycle.survey.collected() + stranded;
     }
