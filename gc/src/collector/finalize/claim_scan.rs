@@ -93,13 +93,16 @@ impl ClaimScan<'_> {
         }
         self.bytes += range.len();
         let shape_at = self.tables.shape_finder();
-        for_each_word(self.heap, range, |slot, word| {
-            match shape_at(word).map(|shape| shape.slab_around(word)) {
+        for_each_word(
+            self.heap,
+            range,
+            #[inline(always)]
+            |slot, word| match shape_at(word).map(|shape| shape.slab_around(word)) {
                 None => {}
                 Some(Some(slab)) => self.follow(slot, word, slab),
                 Some(None) => self.follow_outside_slabs(slot, word),
-            }
-        });
+            },
+        );
     }
 
     #[cold]

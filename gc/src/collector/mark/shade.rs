@@ -15,7 +15,7 @@ use crate::os::memory::Zeroed;
 use crate::os::vector;
 
 /// Words are shaded once there are this many.
-const BATCH: usize = 256;
+const BATCH: usize = 768;
 /// How many may be added between two calls of [`Shader::make_room`].
 pub const ROOM: usize = CAPACITY - BATCH;
 pub const CAPACITY: usize = 2048;
@@ -94,7 +94,7 @@ impl<'a> Shader<'a> {
     pub unsafe fn add_all(&mut self, mut slots: Range<usize>) {
         while !slots.is_empty() {
             self.make_room();
-            let part = slots.start..slots.end.min(slots.start + 2 * BATCH * WORD);
+            let part = slots.start..slots.end.min(slots.start + ROOM * WORD);
             slots.start = part.end;
             let free = &mut self.buffers.words[self.len..];
             // SAFETY: by the caller's promise.

@@ -18,7 +18,7 @@ const CHEAP_BYTES: usize = 32 << 20;
 /// How much of the budget is left when a concurrent collection begins.
 pub(super) const RUNWAY_PERCENT: usize = 40;
 /// A heap with less than this to scan is marked before a second thread could be of use.
-const PARALLEL_BYTES: usize = 3 << 20;
+const PARALLEL_BYTES: usize = 2 << 20;
 /// What any collection costs.
 const OVERHEAD: Duration = Duration::from_micros(20);
 /// The cost of marking, until it has been measured.
@@ -169,7 +169,7 @@ impl Pacer {
         marking
             >= PARALLEL_BYTES
                 * if self.last_scanned.load(Relaxed) == 0 {
-                    2
+                    3
                 } else {
                     1
                 }
