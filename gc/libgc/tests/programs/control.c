@@ -99,6 +99,29 @@ static void a_full_heap_warns_and_calls_the_handler(void) {
     KEEP(roots);
 }
 
+/* Ending a thread unwinds it as a C++ exception does, and is the only way to do that in C. */
+static void *unwind(size_t size) { pthread_exit(&refused); }
+static void unwind_finalizer(void *object, void *data) { pthread_exit(&refused); }
+static void *ask_too_much(void *unused) { return GC_malloc(SIZE_MAX / 2); }
+
+static void *finalize(void *unused) {
+    EACH(i) GC_register_finalizer(GC_malloc(8), unwind_finalizer, 0, 0, 0);
+    collect();
+    return 0;
+}
+
+static void a_callback_may_throw(void) {
+    GC_init();
+    GC_set_warn_proc(GC_ignore_warn_proc), GC_set_oom_fn(unwind);
+    function bodies[] = { ask_too_much, finalize };
+    for (int i = 0; i < 2; i++) {
+        pthread_t thread;
+        void *result;
+        CHECK(GC_pthread_create(&thread, 0, bodies[i], 0) == 0);
+        CHECK(GC_pthread_join(thread, &result) == 0 && result == &refused);
+    }
+}
+
 static void the_counts_of_bytes_add_up(void) {
     GC_init();
     collect();
@@ -144,4 +167,5 @@ static void hints_read_back(void) {
 CASES(CASE(disabling_nests_and_holds_off_every_collection), CASE(the_start_of_a_collection_is_announced),
       CASE(collecting_a_little_comes_to_an_end), CASE(an_expanded_heap_is_used_before_collecting),
       CASE(unmapping_gives_memory_back), CASE(a_full_heap_warns_and_calls_the_handler),
-      CASE(the_counts_of_bytes_add_up), CASE(addresses_lead_to_their_objects), CASE(hints_read_back))
+      CASE(a_callback_may_throw), CASE(the_counts_of_bytes_add_up),
+      CASE(addresses_lead_to_their_objects), CASE(hints_read_back))
