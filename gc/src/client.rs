@@ -55,6 +55,9 @@ pub trait Client: Sync {
     /// How large the heap may grow before a full collection is due.
     fn least_heap(&self) -> usize;
 
+    /// What its roots and tables add to a full collection, as so many bytes to scan.
+    fn extra_work(&self) -> usize;
+
     /// Every mark is about to be cleared. Between these calls, what has been marked stays marked.
     fn begin_full(&self);
 

@@ -22,16 +22,37 @@ pub use crate::os::signal::SIGNAL as STOP_SIGNAL;
 pub use crate::os::text::say;
 pub use crate::sync::{Critical, ForkLock, Lock};
 
-/// How far the pointer to a thread's cache is from its descriptor, if that is the same in every
-/// thread, and otherwise 0. It spares a library's fast path the call to `__tls_get_addr`.
-static CACHE_OFFSET: AtomicUsize = AtomicUsize::new(0);
+/// A way to one of the library's thread-locals that needs no call to `__tls_get_addr`. There is none if
+/// the library came from `dlopen`.
+pub struct Shortcut(AtomicUsize);
+
+impl Shortcut {
+    /// One that leads nowhere yet.
+    pub const fn closed() -> Self {
+        Self(AtomicUsize::new(0))
+    }
+
+    /// Makes it lead to what the calling thread has at `address`, if it can.
+    pub fn open(&self, address: usize) {
+        let offset = LocalPlace::of(address).fixed_offset();
+        self.0.store(offset.unwrap_or(0), Relaxed);
+    }
+
+    /// The address of the calling thread's copy.
+    #[inline(always)]
+    pub fn follow(&self) -> Option<usize> {
+        let offset = self.0.load(Relaxed);
+        (offset != 0).then(|| Descriptor::current().address().wrapping_add(offset))
+    }
+}
+
+static TO_CACHE: Shortcut = Shortcut::closed();
 
 /// Makes `client` a part of every collection. Call it once, before any allocation.
 pub fn install(client: &'static dyn Client) {
     runtime::get();
     client::CLIENT.get_or_init(|| client);
-    let offset = LocalPlace::of(Cache::place_of_current()).fixed_offset();
-    CACHE_OFFSET.store(offset.unwrap_or(0), Relaxed);
+    TO_CACHE.open(Cache::place_of_current());
 }
 
 /// What an allocation holds.
@@ -79,9 +100,8 @@ pub fn granted_size(size: usize) -> usize {
 /// The fast path alone. It fails before [`install`].
 #[inline(always)]
 pub fn allocate_quickly(contents: Contents, size: usize) -> Option<usize> {
-    let offset = Some(CACHE_OFFSET.load(Relaxed)).filter(|&offset| offset != 0)?;
-    // SAFETY: every thread has the variable there.
-    let cache = unsafe { *at::<&Cache>(Descriptor::current().address().wrapping_add(offset)) };
+    // SAFETY: it leads to the variable that points to the thread's cache.
+    let cache = unsafe { *at::<&Cache>(TO_CACHE.follow()?) };
     let class = Class::of_size(size)?;
     cache.run(contents.kind(), class).take(class.size())
 }
@@ -131,6 +151,22 @@ pub struct Allocation {
 }
 
 impl Allocation {
+    #[inline(always)]
+    fn of(cell: Cell) -> Self {
+        let Block { kind, .. } = cell.block;
+        Self {
+            start: cell.span().start,
+            size: cell.block.cell_size,
+            contents: match kind {
+                Kind::Described => Contents::Described,
+                _ if kind.is_scanned() => Contents::Words,
+                _ => Contents::Bytes,
+            },
+            is_collected: kind.is_collected(),
+            cell,
+        }
+    }
+
     /// Its addresses.
     #[inline]
     pub fn span(self) -> Range<usize> {
@@ -138,28 +174,24 @@ impl Allocation {
     }
 
     /// Whether it is marked. That means something only in a stop.
-    #[inline]
+    #[inline(always)]
     pub fn is_marked(self) -> bool {
         runtime::get().heap.tables.is_marked(self.cell)
     }
 }
 
 /// The cell that has a byte at `address`. It may be one that has not been handed out, or swept.
-#[inline]
+#[inline(always)]
 pub fn find(address: usize) -> Option<Allocation> {
-    let cell = runtime::get().heap.cell_at(address)?;
-    let Block { kind, .. } = cell.block;
-    Some(Allocation {
-        start: cell.span().start,
-        size: cell.block.cell_size,
-        contents: match kind {
-            Kind::Described => Contents::Described,
-            _ if kind.is_scanned() => Contents::Words,
-            _ => Contents::Bytes,
-        },
-        is_collected: kind.is_collected(),
-        cell,
-    })
+    runtime::get().heap.cell_at(address).map(Allocation::of)
+}
+
+/// As [`find`], but quicker, and blind to large blocks.
+#[inline(always)]
+pub fn find_small(address: usize) -> Option<Allocation> {
+    let tables = runtime::get().heap.tables;
+    let cell = Cell::at(tables.slab_at(address)?, address);
+    tables.is_allocated(cell).then(|| Allocation::of(cell))
 }
 
 /// Frees an uncollectable cell or a large object. If a collection is under way, the latter is left to die.

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicI32, AtomicUsize};
 use besom::foreign::{self, Contents, Critical, WORD, at};
 
 use crate::descriptors::{self, Kind};
-use crate::{control, finalizers, free, hooks, queries};
+use crate::{control, finalizers, free, hooks};
 
 /// A free list has about this many bytes.
 const LIST_BYTES: usize = 4 << 10;
@@ -54,10 +54,22 @@ pub fn object(contents: Contents, size: usize) -> usize {
     }
 }
 
+/// A program that frees much of what it allocates comes here every time.
 #[inline(never)]
 fn object_slowly(contents: Contents, size: usize) -> usize {
+    match free::reuse(contents, padded(size)) {
+        Some(object) => object,
+        None => new_object(contents, size),
+    }
+}
+
+#[inline(never)]
+fn new_object(contents: Contents, size: usize) -> usize {
     control::initialise();
-    cell(contents, padded(size)).unwrap_or_else(|| hooks::out_of_memory(size))
+    let object = cell(contents, padded(size)).unwrap_or_else(|| hooks::out_of_memory(size));
+    // That may have collected, and the program may get by on freed cells from now on.
+    finalizers::attend();
+    object
 }
 
 /// A cell of at least `size` bytes. This may collect, and run finalizers.
@@ -85,7 +97,7 @@ pub fn uncollectable(contents: Contents, size: usize) -> usize {
     finalizers::attend();
     let object = persist(|| foreign::allocate_uncollectable(contents, size));
     object
-        .inspect(|_| queries::count(foreign::granted_size(size)))
+        .inspect(|_| free::count(foreign::granted_size(size)))
         .unwrap_or_else(|| hooks::out_of_memory(size))
 }
 

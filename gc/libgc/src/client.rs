@@ -56,6 +56,14 @@ impl Client for Program {
         control::LEAST_HEAP.load(Relaxed)
     }
 
+    fn extra_work(&self) -> usize {
+        /// An entry is read twice, and leads to a cache miss each time.
+        const BYTES_PER_ENTRY: usize = 128;
+        let registry = REGISTRY.lock();
+        let entries = registry.links.len() + registry.finalizers.counts().0;
+        entries * BYTES_PER_ENTRY + registry.ranges.iter().map(Range::len).sum::<usize>()
+    }
+
     fn scans_libraries(&self) -> bool {
         roots::GC_no_dls.load(Relaxed) == 0
     }

@@ -8,7 +8,7 @@ use std::sync::{Once, OnceLock};
 use besom::foreign::{self, with_variable};
 
 use crate::client::{Program, REGISTRY};
-use crate::{allocate, debug, finalizers, hooks, queries, threads};
+use crate::{allocate, debug, finalizers, free, hooks, queries, threads};
 
 /// How many more calls there have been of `GC_disable` than of `GC_enable`.
 pub static DISABLED: AtomicIsize = AtomicIsize::new(0);
@@ -35,6 +35,7 @@ pub fn initialise() {
 fn start() -> [Option<&'static CStr>; 2] {
     allocate::choose_padding();
     foreign::install(&Program);
+    free::prepare();
     queries::publish_bounds();
     threads::adopt_main_thread();
     if with_variable(c"GC_DONT_GC", |_| ()).is_some() {

@@ -9,7 +9,7 @@ use std::hint::black_box;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::compiler_fence;
 
-use besom::foreign::{self, Allocation, CLASSES, Contents, WORD, at};
+use besom::foreign::{self, Allocation, CLASSES, Contents, Shortcut, WORD, at};
 
 use crate::client::COLLECTIONS;
 use crate::{allocate, descriptors, hooks, queries};
@@ -20,6 +20,8 @@ const FREED_BYTE: u8 = 0xdd;
 struct FreeLists {
     /// The count of collections for which the lists hold.
     collections: Cell<usize>,
+    /// Bytes that have been reused, and are not yet in the total.
+    uncounted: Cell<usize>,
     /// The first cell of each list, negated.
     heads: [[Cell<usize>; CLASSES]; Contents::COUNT],
 }
@@ -28,75 +30,112 @@ thread_local! {
     static LISTS: FreeLists = const {
         FreeLists {
             collections: Cell::new(0),
+            uncounted: Cell::new(0),
             heads: [const { [const { Cell::new(0) }; CLASSES] }; Contents::COUNT],
         }
     };
 }
 
+static TO_LISTS: Shortcut = Shortcut::closed();
+
+/// Finds the quick way to each thread's lists.
+pub fn prepare() {
+    TO_LISTS.open(LISTS.with(|lists| std::ptr::from_ref(lists).expose_provenance()));
+}
+
 impl FreeLists {
+    /// The calling thread's. They have no destructor, and cannot be sent to another.
+    #[inline(always)]
+    fn current<'a>() -> &'a Self {
+        let lists = TO_LISTS.follow().map_or_else(
+            || LISTS.with(std::ptr::from_ref),
+            |address| at::<Self>(address).cast_const(),
+        );
+        // SAFETY: either way it is the thread's `LISTS`, which last as long as it does.
+        unsafe { &*lists }
+    }
+
     /// Whether no collection has come since they were begun. If one has, they begin again.
-    #[inline]
+    #[inline(always)]
     fn still_hold(&self) -> bool {
         compiler_fence(SeqCst);
         let now = COLLECTIONS.load(SeqCst);
-        let hold = self.collections.replace(now) == now;
+        let hold = self.collections.get() == now;
         if !hold {
-            self.heads
-                .as_flattened()
-                .iter()
-                .for_each(|head| head.set(0));
+            self.begin_again(now);
         }
         hold
+    }
+
+    #[cold]
+    fn begin_again(&self, collections: usize) {
+        self.collections.set(collections);
+        self.heads
+            .as_flattened()
+            .iter()
+            .for_each(|head| head.set(0));
+    }
+}
+
+/// Adds `bytes` that the collector does not count to the total, a few KiB at a time.
+#[inline(always)]
+pub fn count(bytes: usize) {
+    let uncounted = &FreeLists::current().uncounted;
+    uncounted.set(uncounted.get() + bytes);
+    if uncounted.get() >= 4 << 10 {
+        queries::add_to_total(uncounted.take());
     }
 }
 
 /// A freed cell of at least `size` bytes, cleared if it is scanned.
-#[inline]
+#[inline(always)]
 pub fn reuse(contents: Contents, size: usize) -> Option<usize> {
-    let class = foreign::class_of(size)?;
-    let cell = LISTS.with(|lists| {
-        let head = &lists.heads[contents as usize][class];
-        // From here on the thread holds the cell, so only an earlier collection can have freed it.
-        let cell = black_box(head.get().wrapping_neg());
-        (cell != 0 && lists.still_hold()).then(|| {
-            // SAFETY: the cell is still allocated, and `release` wrote the link.
-            head.set(unsafe { at::<usize>(cell).read() });
-            cell
-        })
-    })?;
+    let lists = FreeLists::current();
+    let head = &lists.heads[contents as usize][foreign::class_of(size)?];
+    // From here on the thread holds the cell, so only an earlier collection can have freed it.
+    let cell = black_box(head.get().wrapping_neg());
+    if cell == 0 || !lists.still_hold() {
+        return None;
+    }
+    // SAFETY: the cell is still allocated, and `keep_for_reuse` wrote the link.
+    head.set(unsafe { at::<usize>(cell).read() });
     let size = foreign::granted_size(size);
     if contents != Contents::Bytes {
         // SAFETY: the cell is this thread's, and that long.
         unsafe { at::<u8>(cell).write_bytes(0, size) };
     }
-    queries::count(size);
+    count(size);
     Some(cell)
+}
+
+/// # Safety
+/// It is a collected cell of this class, and nothing uses it again.
+#[inline(always)]
+unsafe fn keep_for_reuse(object: Allocation, class: usize) {
+    let (lists, link) = (FreeLists::current(), object.start.wrapping_neg());
+    lists.still_hold();
+    let head = &lists.heads[object.contents as usize][class];
+    if head.get() == link {
+        return hooks::warn(c"GC Warning: %p is freed twice\n", object.start);
+    }
+    // SAFETY: by the caller's promise.
+    unsafe { at::<usize>(object.start).write(head.replace(link)) };
 }
 
 /// # Safety
 /// Nothing uses the object again.
 pub unsafe fn release(object: Allocation) {
-    let Allocation {
-        start, contents, ..
-    } = object;
-    if contents == Contents::Described {
+    if object.contents == Contents::Described {
         // SAFETY: it is a described cell.
         unsafe { descriptors::attach(object.span(), descriptors::NO_POINTERS) };
     }
     match foreign::class_of(object.size) {
         _ if object.is_collected && foreign::is_debugging() => {
             // SAFETY: by the caller's promise. It is not reused until nothing points to it.
-            unsafe { at::<u8>(start).write_bytes(FREED_BYTE, usable_size(object)) };
+            unsafe { at::<u8>(object.start).write_bytes(FREED_BYTE, usable_size(object)) };
         }
-        Some(class) if object.is_collected => LISTS.with(|lists| {
-            lists.still_hold();
-            let head = &lists.heads[contents as usize][class];
-            if head.get() == start.wrapping_neg() {
-                return hooks::warn(c"GC Warning: %p is freed twice\n", start);
-            }
-            // SAFETY: by the caller's promise.
-            unsafe { at::<usize>(start).write(head.replace(start.wrapping_neg())) };
-        }),
+        // SAFETY: by the caller's promise.
+        Some(class) if object.is_collected => unsafe { keep_for_reuse(object, class) },
         // SAFETY: by the caller's promise.
         _ => unsafe { foreign::free(object) },
     }
@@ -115,8 +154,24 @@ pub fn object_at(address: usize) -> Option<Allocation> {
 
 #[unsafe(no_mangle)]
 unsafe extern "C-unwind" fn GC_free(address: usize) {
-    match object_at(address) {
+    if let Some(object) = foreign::find_small(address)
+        && (object.start == address && object.is_collected)
+        && (object.contents != Contents::Described && !foreign::is_debugging())
+        && let Some(class) = foreign::class_of(object.size)
+    {
         // SAFETY: the program gives the object up.
+        return unsafe { keep_for_reuse(object, class) };
+    }
+    // SAFETY: as above.
+    unsafe { free_slowly(address) }
+}
+
+/// # Safety
+/// If there is an object at `address`, nothing uses it again.
+#[inline(never)]
+unsafe fn free_slowly(address: usize) {
+    match object_at(address) {
+        // SAFETY: by the caller's promise.
         Some(object) => unsafe { release(object) },
         None if address == 0 => {}
         None => hooks::warn(

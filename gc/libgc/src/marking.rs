@@ -168,15 +168,20 @@ pub struct Marks {
 
 impl Marks {
     /// Whether `address` is in an object that is marked, or anywhere that no collection frees.
-    #[inline]
+    #[inline(always)]
     pub fn is_live(&mut self, address: usize) -> bool {
+        match foreign::find_small(address) {
+            Some(object) => !object.is_collected || object.is_marked(),
+            None => self.is_live_outside_slabs(address),
+        }
+    }
+
+    fn is_live_outside_slabs(&mut self, address: usize) -> bool {
         let known = self.last.filter(|last| last.span().contains(&address));
         let Some(object) = known.or_else(|| foreign::find(address)) else {
             return true;
         };
-        if foreign::class_of(object.size).is_none() {
-            self.last = Some(object);
-        }
+        self.last = Some(object);
         !object.is_collected || object.is_marked()
     }
 }

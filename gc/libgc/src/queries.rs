@@ -1,7 +1,6 @@
 //! Questions about objects and about the heap. None takes the allocation lock but `GC_dump`, so the
 //! program's callbacks may ask them.
 
-use std::cell::Cell;
 use std::ffi::{c_int, c_uint};
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
@@ -30,18 +29,10 @@ pub fn publish_bounds() {
     GC_greatest_plausible_heap_addr.store(foreign::reserved().end, Relaxed);
 }
 
-/// Adds to [`OTHER_BYTES`], a few KiB at a time.
+/// Adds to [`OTHER_BYTES`].
 #[inline]
-pub fn count(bytes: usize) {
-    thread_local! {
-        static UNCOUNTED: Cell<usize> = const { Cell::new(0) };
-    }
-    UNCOUNTED.with(|uncounted| {
-        uncounted.set(uncounted.get() + bytes);
-        if uncounted.get() >= 4 << 10 {
-            OTHER_BYTES.fetch_add(uncounted.take(), Relaxed);
-        }
-    });
+pub fn add_to_total(bytes: usize) {
+    OTHER_BYTES.fetch_add(bytes, Relaxed);
 }
 
 /// Notes that a collection ends.

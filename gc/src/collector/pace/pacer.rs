@@ -221,7 +221,8 @@ impl Pacer {
     /// Sets the next budget from what a collection found, and returns it.
     pub fn plan_next(&self, survey: &Survey) -> usize {
         let unscanned = survey.atomic + survey.owned_atomic;
-        let budget = budget_for(survey.scanned, unscanned, self.limit());
+        let extra = client::get().map_or(0, |client| client.extra_work());
+        let budget = budget_for(survey.scanned + extra, unscanned, self.limit());
         self.budget.store(budget, Relaxed);
         self.last_live.store(survey.scanned + unscanned, Relaxed);
         self.allocated.fetch_sub(survey.allocated, Relaxed);
