@@ -58,7 +58,8 @@ pub trait Client: Sync {
     /// What its roots and tables add to a full collection, as so many bytes to scan.
     fn extra_work(&self) -> usize;
 
-    /// Every mark is about to be cleared. Between these calls, what has been marked stays marked.
+    /// Every mark is about to be cleared. Until the next call, an object that [`Self::settle`] has
+    /// found marked stays so.
     fn begin_full(&self);
 
     /// Whether the globals of libraries are roots.

@@ -20,7 +20,8 @@ const TIME_LIMIT_SECONDS: u32 = 300;
 
 type Variables = &'static [(&'static str, &'static str)];
 
-/// The settings that `--check` tries. No collection fits in the short pause target.
+/// The settings that `--check` tries. No collection fits in the short pause target, so all are
+/// concurrent. Under stress without it, most are young.
 const MODES: [Variables; 5] = [
     &[],
     &[("BESOM_PAUSE_TARGET", "off")],

@@ -6,7 +6,8 @@ mod support;
 
 use support::{Library, Program, succeed};
 
-/// The settings that each case runs with on Besom. No collection fits in the short pause target.
+/// The settings that each case runs with on Besom. No collection fits in the short pause target, so all
+/// are concurrent. Under stress without it, most are young.
 const MODES: [&[(&str, &str)]; 4] = [
     &[],
     &[("BESOM_PAUSE_TARGET", "10us")],

@@ -2,6 +2,7 @@
 
 use std::sync::LazyLock;
 
+use crate::MODES;
 use crate::support::{Library, Program, describe};
 
 static PROGRAM: LazyLock<Program> = LazyLock::new(|| Program::build("reports"));
@@ -118,6 +119,23 @@ fn besom_s_variables_work() {
         ("BESOM_PAUSE_TARGET", "soon"),
         &["exit status: 2", "BESOM_PAUSE_TARGET"],
     );
+}
+
+#[test]
+fn the_modes_give_the_collections_that_they_are_for() {
+    for (mode, sort) in MODES[1..]
+        .iter()
+        .zip(["concurrent for", "young"].iter().cycle())
+    {
+        let log = report(
+            Library::Besom,
+            "garbage",
+            &[mode, &[("BESOM_LOG", "1")][..]].concat(),
+        );
+        let concurrent = [("BESOM_LOG", "1"), ("BESOM_PAUSE_TARGET", "10us")];
+        let lacks_tracking = || report(Library::Besom, "garbage", &concurrent).contains("because");
+        assert!(log.contains(sort) || lacks_tracking(), "{mode:?}: {log}");
+    }
 }
 
 #[test]

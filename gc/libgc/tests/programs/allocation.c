@@ -114,7 +114,8 @@ static void freeing_goes_on_across_collections(void) {
         int slot = turn * 7919 % MANY, **object = &objects[slot];
         CHECK(!*object || ((*object)[0] == slot && (*object)[9] == slot));
         if (turn % 3) GC_free(*object);
-        *object = turn % 2 ? GC_malloc(40) : GC_malloc_atomic(40);
+        size_t size = turn % 1001 ? 40 : 20000;
+        *object = turn % 2 ? GC_malloc(size) : GC_malloc_atomic(size);
         (*object)[0] = (*object)[9] = slot;
     }
 }

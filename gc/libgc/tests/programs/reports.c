@@ -38,8 +38,10 @@ static void freed_memory(void) {
     printf("painted %d\n", is_filled(object, 0xdd, 64));
 }
 
+static void garbage(void) { GC_init(), churn(), churn(); }
+
 static void own_malloc(void) { GC_init(), CHECK(!GC_is_heap_ptr(malloc(100)) && !GC_is_heap_ptr(strdup("x"))); }
 
 CASES(CASE(overrun_then_free), CASE(overrun_then_collect), CASE(abort_on_oom), CASE(misaligned_link),
       CASE(invisible), CASE(default_warning), CASE(ignored_warning), CASE(dump), CASE(heap),
-      CASE(lifted_limit), CASE(freed_memory), CASE(own_malloc))
+      CASE(lifted_limit), CASE(freed_memory), CASE(garbage), CASE(own_malloc))
