@@ -11,13 +11,16 @@ use super::queue::FinalizationQueue;
 use super::run::Run;
 use crate::heap::{CLASSES, Class, Heap, Kind, Tables, bits};
 use crate::os::memory::{PAGE, at};
-use crate::os::reservation;
+use crate::os::{arch, reservation};
 use crate::sync::Lock;
 
 /// Stands in until a thread first allocates. It has nothing to give, so the fast paths need not ask
 /// whether the thread has a cache.
 // SAFETY: a cache is all integers and raw pointers.
 static EMPTY: Cache = unsafe { std::mem::zeroed() };
+
+/// How far apart caches are mapped.
+const STRIDE: usize = size_of::<Cache>().next_multiple_of(PAGE);
 
 /// How many caches no thread has, give or take those that are changing hands.
 static VACANT: AtomicIsize = AtomicIsize::new(0);
@@ -232,7 +235,17 @@ impl Caches {
     pub fn iter(&self) -> impl Iterator<Item = &'static Cache> + use<> {
         // SAFETY: the list holds only caches, which stay mapped.
         let follow = |link: &AtomicPtr<Cache>| unsafe { link.load(Acquire).as_ref() };
+        // Each is on pages of its own, and the next few are most likely just below it.
+        let fetch_ahead = |cache: &&Cache| {
+            for field in [
+                (&raw const cache.used_runs).addr(),
+                (&raw const cache.next).addr(),
+            ] {
+                arch::prefetch(field.wrapping_sub(6 * STRIDE));
+            }
+        };
         std::iter::successors(follow(&self.first), move |cache| follow(&cache.next))
+            .inspect(fetch_ahead)
     }
 
     /// Whether any object that the thread of `cache` has made may be old.
@@ -259,7 +272,6 @@ impl Caches {
 
     /// Caches are mapped ever more at a time, since each stop looks at each mapping.
     fn find_room(&self) -> Option<usize> {
-        const STRIDE: usize = size_of::<Cache>().next_multiple_of(PAGE);
         const MOST_AT_ONCE: usize = 256;
         let take_one = |room: usize| (!room.is_multiple_of(PAGE)).then_some(room + STRIDE - 1);
         if let Ok(room) = self.room.try_update(SeqCst, SeqCst, take_one) {

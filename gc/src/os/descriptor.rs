@@ -248,11 +248,13 @@ pub unsafe fn is_created_stack(
 ) -> bool {
     const ALIGNMENT: usize = 64;
     let top_page = mapping.end - PAGE;
+    let fills_mapping =
+        |stack: Range<usize>| (stack.start..stack.end.next_multiple_of(PAGE)) == *mapping;
     is_touched(top_page)
         && (top_page..=mapping.end - DESCRIPTOR_BYTES)
             .step_by(ALIGNMENT)
             .map(Descriptor)
-            .any(|at| at.word(0) == at.0 && at.created_stack().as_ref() == Some(mapping))
+            .any(|at| at.word(0) == at.0 && at.created_stack().is_some_and(fills_mapping))
 }
 
 /// The address above the main thread's first frame.

@@ -4,7 +4,7 @@ use std::ffi::{CStr, c_int, c_void};
 use std::ops::Range;
 
 use super::loader_tables::Layout;
-use super::memory::at;
+use super::memory::{PAGE, at};
 
 /// The thread-locals of one module, of which each thread may have a copy.
 #[derive(Clone, Copy)]
@@ -62,6 +62,12 @@ impl Module<'_> {
             generation: Layout::get().map_or(0, |layout| layout.generation_of(self.locals_number)),
             size: header.p_memsz as usize,
         })
+    }
+
+    /// The pages that it has been loaded into.
+    pub fn pages(&self) -> impl Iterator<Item = Range<usize>> {
+        let spans = self.segments(libc::PT_LOAD).map(|header| self.span(header));
+        spans.map(|span| span.start / PAGE * PAGE..span.end.next_multiple_of(PAGE))
     }
 
     pub(super) fn holds(&self, address: usize) -> bool {

@@ -21,7 +21,7 @@ const MIN_LEAD: usize = 4 << 20;
 
 fn protect(range: Range<usize>, access: i32) -> bool {
     let start = range.start & !(PAGE - 1);
-    // SAFETY: callers only add to what may be done with their own memory.
+    // SAFETY: callers pass their own memory, and take no access away that is in use.
     range.is_empty() || unsafe { libc::mprotect(at(start), range.end - start, access) == 0 }
 }
 
@@ -336,12 +336,46 @@ fn unmap(start: usize, bytes: usize) {
     unsafe { libc::munmap(at(start), bytes) };
 }
 
-/// `bytes` of zeroed memory that is never unmapped, if the system allows it.
+/// `bytes` of zeroed memory that is never unmapped, nor taken for a stack, if the system allows it.
 pub fn map_for_good(bytes: usize) -> Option<usize> {
-    let mapping = MmapOptions::new().len(bytes).no_reserve_swap().map_anon();
-    let start = ManuallyDrop::new(mapping.ok()?)
+    let mapping = MmapOptions::new()
+        .len(PAGE + bytes)
+        .no_reserve_swap()
+        .map_anon();
+    let fence = ManuallyDrop::new(mapping.ok()?)
         .as_mut_ptr()
         .expose_provenance();
-    memory::prefer_huge_pages(start..start + bytes, false);
-    Some(start)
+    memory::prefer_huge_pages(fence..fence + PAGE + bytes, false);
+    // What happens to lie below may look like a guard.
+    protect(fence..fence + PAGE, libc::PROT_READ);
+    Some(fence + PAGE)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::os::mappings::Mappings;
+
+    #[test]
+    fn nothing_that_is_handed_out_seems_to_have_a_guard() {
+        let mut reservation = Reservation::new(32 << 20).unwrap();
+        let starts = [
+            reservation.heap(16 << 20).start,
+            reservation.take_growing(1 << 20).start,
+            reservation.take(PAGE, PAGE).start,
+            map_for_good(PAGE).unwrap(),
+        ];
+        assert!(reservation.growth().reach(PAGE));
+        for start in starts {
+            let mapping = Mappings::default()
+                .walk()
+                .unwrap()
+                .next_from(start)
+                .unwrap()
+                .unwrap();
+            assert_eq!((mapping.range.start, mapping.is_guarded), (start, false));
+            // SAFETY: it is the page that keeps a closed one from lying just below.
+            assert_eq!(unsafe { at::<u8>(start - 1).read_volatile() }, 0);
+        }
+    }
 }

@@ -5,6 +5,7 @@ use std::mem::MaybeUninit;
 use std::ops::Range;
 use std::sync::OnceLock;
 
+use super::memory::PAGE;
 use super::tasks::ThreadId;
 use super::{descriptor, limits};
 
@@ -64,7 +65,7 @@ pub fn spawn<F: Fn() + Copy + Send + 'static>(name: &CStr, body: F) -> bool {
     let body: *mut F = place.write(body);
     let (mut all, mut before) = (MaybeUninit::uninit(), MaybeUninit::uninit());
     let (mut attributes, mut thread) = (MaybeUninit::uninit(), 0);
-    let stack = STACK_BYTES + descriptor::static_tls_bytes();
+    let stack = (STACK_BYTES + descriptor::static_tls_bytes()).next_multiple_of(PAGE);
     // SAFETY: each set is filled before it is read. The new thread inherits this mask.
     unsafe {
         libc::sigfillset(all.as_mut_ptr());

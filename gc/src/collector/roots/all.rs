@@ -70,6 +70,7 @@ impl<'a> Roots<'a> {
         let stacks = sources.stacks.lock().find(
             sources.added.lock().stacks().chain(declared),
             stopped.exempt_stacks(),
+            &stopped.modules,
             threads,
         );
         Self {

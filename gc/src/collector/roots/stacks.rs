@@ -12,6 +12,7 @@ use crate::collector::stop::Thread;
 use crate::os::descriptor;
 use crate::os::mappings::{Mapping, Mappings};
 use crate::os::memory::{PAGE, Reservation, is_malloc_arena, overlap};
+use crate::os::modules::Settled;
 use crate::os::reservation::Part;
 use crate::os::tasks::ThreadId;
 use crate::os::touched::PageMap;
@@ -146,6 +147,7 @@ impl Stacks {
         &mut self,
         added: impl Iterator<Item = Range<usize>>,
         own: impl Iterator<Item = Range<usize>>,
+        modules: &Settled<'_>,
         threads: impl Fn() -> T,
     ) -> Result<(), UnknownStack> {
         (self.known.len, self.found.len) = (0, 0);
@@ -167,6 +169,10 @@ impl Stacks {
             has_strays |= thread.is_astray();
             self.known.push(thread.created_stack)?;
             self.known.push(thread.alternate_stack)?;
+        }
+        // Their globals are scanned anyway, and need looking into only for a thread that may run there.
+        if !has_strays && !self.has_unguarded {
+            modules.for_each(|module| module.pages().for_each(|pages| _ = self.known.push(pages)));
         }
         self.known.sort();
         loop {
