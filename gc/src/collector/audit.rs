@@ -46,7 +46,7 @@ pub fn check(heap: &Heap, roots: &Roots<'_>) {
             return;
         }
         if origin.is_stack() {
-            check_pieces(heap, roots.still_part(range.clone()));
+            check_pieces(heap, origin, roots.still_part(range.clone()));
         }
         let slots = (range.start.next_multiple_of(WORD)..).step_by(WORD);
         // SAFETY: ranges of roots are readable.
@@ -151,7 +151,7 @@ fn check_word(heap: &Heap, slot: usize, word: usize, cell: Cell) {
     }
 }
 
-fn check_pieces(heap: &Heap, stack: Range<usize>) {
+fn check_pieces(heap: &Heap, origin: Origin<'_>, stack: Range<usize>) {
     let check = |Piece {
                      slot,
                      address,
@@ -168,7 +168,7 @@ fn check_pieces(heap: &Heap, stack: Range<usize>) {
         }
     };
     // SAFETY: it is a range of roots.
-    unsafe { pieces::for_each(heap, stack, check) }
+    unsafe { pieces::for_each(heap, origin, stack, check) }
 }
 
 fn fail(message: std::fmt::Arguments<'_>) -> ! {

@@ -263,7 +263,7 @@ pub fn for_each_root(
         if origin.is_stack() {
             let piece = |Piece { slot, address, .. }| found(slot, address, true);
             // SAFETY: as above.
-            unsafe { pieces::for_each(heap, range, piece) };
+            unsafe { pieces::for_each(heap, origin, range, piece) };
         }
     });
     stacks.map_err(|stack| Obstacle::World(Failure::Stack(stack)))?;

@@ -51,7 +51,7 @@ impl Round {
         match (self, root.origin) {
             _ if root.is_piece => matches!(self, Self::Pieces).then_some(root.value),
             (Self::Lasting, Origin::Globals(_) | Origin::ThreadLocals(_) | Origin::Added)
-            | (Self::Stacks, Origin::Stack(_) | Origin::Coroutine)
+            | (Self::Stacks, Origin::Stack(_) | Origin::Parked { .. } | Origin::Coroutine)
             | (Self::Due, Origin::Due) => Some(root.value),
             (Self::PastTheEnd, _) => root.object_before(heap),
             _ => None,
@@ -200,7 +200,7 @@ fn anchor_at(heap: &Heap, roots: &Roots<'_>, first: Step) -> Result<Anchor, Obst
         // A thread's thread-locals may lie at the top of its stack. They come after it.
         if root.slot == slot && leads_there(root) {
             anchor = match root.origin {
-                Origin::Stack(thread) => Anchor::Stack {
+                Origin::Stack(thread) | Origin::Parked { thread, .. } => Anchor::Stack {
                     thread: Text::new(format_args!("{thread}")),
                     is_callers: root.is_callers,
                     is_piece: root.is_piece,

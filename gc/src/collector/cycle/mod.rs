@@ -230,7 +230,9 @@ impl<'a> Cycle<'a> {
                 if origin.is_stack() {
                     // SAFETY: as above.
                     unsafe {
-                        pieces::for_each(heap, range, |piece| marker.consider(piece.address))
+                        pieces::for_each(heap, origin, range, |piece| {
+                            marker.consider(piece.address)
+                        })
                     };
                 }
             })

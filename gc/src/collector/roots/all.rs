@@ -18,6 +18,12 @@ use crate::sync::Lock;
 pub enum Origin<'a> {
     /// A thread's stack, with its registers.
     Stack(ThreadId),
+    /// The registers, or the frames, of a parked thread. What lies between the two is left out.
+    Parked {
+        thread: ThreadId,
+        /// Both, and what lies between.
+        whole: &'a Range<usize>,
+    },
     /// A stack that is no thread's own, whether the user added it or it was found.
     Coroutine,
     /// What lies just below the caller's frame on such a stack. It is most likely the collector's own
@@ -34,9 +40,20 @@ pub enum Origin<'a> {
 }
 
 impl Origin<'_> {
+    /// The stack that `part` belongs to, where the other pieces of a handle may be.
+    pub fn whole_stack(self, part: &Range<usize>) -> Range<usize> {
+        match self {
+            Self::Parked { whole, .. } => whole.clone(),
+            _ => part.clone(),
+        }
+    }
+
     /// Whether compiled code keeps its temporaries there, so that a handle may be in pieces.
     pub fn is_stack(self) -> bool {
-        matches!(self, Self::Stack(_) | Self::Coroutine | Self::BelowCaller)
+        matches!(
+            self,
+            Self::Stack(_) | Self::Parked { .. } | Self::Coroutine | Self::BelowCaller
+        )
     }
 }
 
@@ -145,14 +162,18 @@ impl<'a> Roots<'a> {
             }
             // A stack that the user added may be an array in one of the thread's frames.
             let is_elsewhere = is_on_alternate || stacks.contains(frame);
-            let mut visit_stack = |range| visit(Origin::Stack(id), range);
             match thread.stack_in_use().filter(|_| !is_elsewhere) {
-                Some(parts) => parts
-                    .into_iter()
-                    .filter(|part| !part.is_empty())
-                    .for_each(visit_stack),
+                Some([stack, none]) if none.is_empty() => visit(Origin::Stack(id), stack),
+                Some(parts) => {
+                    let whole = &(frame..thread.top);
+                    parts
+                        .into_iter()
+                        .for_each(|part| visit(Origin::Parked { thread: id, whole }, part));
+                }
                 // Off its own stack, there is no telling how much of that a thread is using.
-                None => stacks.for_each_in(descriptor.whole_stack(), &mut visit_stack),
+                None => stacks.for_each_in(descriptor.whole_stack(), |part| {
+                    visit(Origin::Stack(id), part)
+                }),
             }
             [descriptor.static_locals(reach), descriptor.values()]
                 .into_iter()

@@ -23,6 +23,7 @@ use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::Origin;
 use crate::heap::Heap;
 use scan::Scan;
 
@@ -69,13 +70,48 @@ pub struct Piece {
     pub took_thorough_search: bool,
 }
 
-/// Visits what the pieces in `stack` keep, some of it more than once.
+/// Visits what the pieces in `stack`, a range of roots from `origin`, keep, some of it more than once.
 ///
 /// # Safety
 /// The range is readable.
-pub unsafe fn for_each(heap: &Heap, stack: Range<usize>, mut visit: impl FnMut(Piece)) {
+pub unsafe fn for_each(
+    heap: &Heap,
+    origin: Origin<'_>,
+    stack: Range<usize>,
+    mut visit: impl FnMut(Piece),
+) {
     if HANDLE_MADE.is_set() && !heap.tables.grown().is_empty() {
         // SAFETY: by the caller's promise.
-        unsafe { Scan::new(heap, stack, &mut visit) }.run();
+        unsafe { Scan::new(heap, origin.whole_stack(&stack), &mut visit) }.run(stack);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::os::memory::addresses_of;
+    use crate::os::tasks::ThreadId;
+    use crate::{Gc, runtime};
+
+    #[test]
+    fn a_top_in_a_parked_threads_registers_finds_the_rest_in_its_frames() {
+        let objects: Vec<_> = (0..100).map(|_| Gc::new([0usize; 100])).collect();
+        let address = Gc::as_ptr(&objects[50]).addr();
+        let mut stack = vec![0; 512];
+        (stack[1], stack[500]) = (address >> 24, address & 0xff_ffff);
+        let (whole, registers) = (addresses_of(&stack), addresses_of(&stack[..32]));
+        let keeps = |origin| {
+            let mut is_kept = false;
+            let note = |piece: Piece| is_kept |= piece.address == address;
+            // SAFETY: it is part of the vector.
+            unsafe { for_each(runtime::get().heap, origin, registers.clone(), note) };
+            is_kept
+        };
+        let thread = ThreadId::current();
+        assert!(keeps(Origin::Parked {
+            thread,
+            whole: &whole
+        }));
+        assert!(!keeps(Origin::Stack(thread)));
     }
 }

@@ -48,6 +48,18 @@ impl Top {
     }
 }
 
+/// Different runs of bytes from [`BESIDE`] a slot, each with the offset at which it was first seen.
+struct Runs {
+    found: [(u32, u16); 2 * BESIDE],
+    len: usize,
+}
+
+impl Runs {
+    fn all(&self) -> &[(u32, u16)] {
+        &self.found[..self.len]
+    }
+}
+
 /// The search of one stack.
 pub struct Scan<'a> {
     heap: &'a Heap,
@@ -89,11 +101,12 @@ impl<'a> Scan<'a> {
         }
     }
 
-    /// Visits what its pieces keep.
-    pub fn run(mut self) {
+    /// Visits what the pieces in `part` of it keep.
+    pub fn run(mut self, part: Range<usize>) {
+        let part = overlap(&(part.start.next_multiple_of(WORD)..part.end), &self.stack);
         let (sieve, grown, windows) = (self.sieve, self.grown.clone(), self.windows());
         let aligned = 0x80 << (8 * HALF);
-        for slot in self.stack.clone().step_by(WORD) {
+        for slot in part.step_by(WORD) {
             // SAFETY: it is a word of the stack.
             let word = unsafe { load_word(slot) };
             if word == 0 {
@@ -226,22 +239,40 @@ impl<'a> Scan<'a> {
     #[inline(never)]
     fn complete_in_pairs(&mut self, top: Top, around: Range<usize>) {
         let slots = overlap(&around, &self.stack);
-        for (slot, missing) in slots
-            .clone()
-            .flat_map(|slot| (1..top.missing).map(move |n| (slot, n)))
-        {
-            let longer = Top::of(top.with(self.read(slot) << (8 * missing)), missing);
-            let is_repeat = slot > slots.start && self.read(slot) == self.read(slot - 1);
-            if is_repeat || !self.could_be_in_heap(longer) || self.is_in_whole_pointer(slot) {
-                continue;
-            }
-            for lowest in slots.clone() {
-                let address = longer.with(self.read(lowest));
-                if address % WORD <= 1 && !self.is_in_whole_pointer(lowest) {
-                    self.keep_cell_at(lowest, address);
+        for missing in 1..top.missing {
+            // A frame holds few different values, and each pair of them is tried once.
+            let lowest = self.distinct(&slots, missing, |bytes| bytes % WORD <= 1);
+            for &(middle, _) in self.distinct(&slots, top.missing - missing, |_| true).all() {
+                let longer = Top::of(top.with((middle as usize) << (8 * missing)), missing);
+                if self.could_be_in_heap(longer) {
+                    for &(bytes, offset) in lowest.all() {
+                        self.keep_cell_at(
+                            slots.start + usize::from(offset),
+                            longer.with(bytes as usize),
+                        );
+                    }
                 }
             }
         }
+    }
+
+    /// The `wanted` runs of `len` bytes that start in `slots`, outside whole pointers.
+    fn distinct(&self, slots: &Range<usize>, len: usize, wanted: impl Fn(usize) -> bool) -> Runs {
+        let mut runs = Runs {
+            found: [(0, 0); _],
+            len: 0,
+        };
+        for slot in slots
+            .clone()
+            .filter(|&slot| !self.is_in_whole_pointer(slot))
+        {
+            let bytes = self.read(slot) & ((1 << (8 * len)) - 1);
+            if wanted(bytes) && runs.all().iter().all(|&(known, _)| known as usize != bytes) {
+                runs.found[runs.len] = (bytes as u32, (slot - slots.start) as u16);
+                runs.len += 1;
+            }
+        }
+        runs
     }
 
     fn could_be_in_heap(&self, top: Top) -> bool {
