@@ -7,8 +7,6 @@ use std::os::unix::fs::FileExt;
 use std::sync::mpsc;
 use std::{mem, process, ptr, thread};
 
-use besom::Gc;
-
 use crate::harness::Case;
 use crate::support::{
     KIB, MIB, assert_canaries_live, collect, holding_canaries, os, wait_until, while_repeating,
@@ -86,8 +84,10 @@ impl Stuck {
     }
 }
 
+/// It takes next to no processor time, since a stuck thread is given up after four seconds.
 fn allocate(bytes: usize) {
-    (0..bytes / KIB).for_each(|_| _ = black_box(Gc::new([0u8; KIB])));
+    const SIZE: usize = 128 * KIB;
+    (0..bytes / SIZE).for_each(|_| assert!(!black_box(besom::gc_alloc_atomic(SIZE)).is_null()));
 }
 
 /// If it waited, the stop would be given up, with a message.
