@@ -69,18 +69,7 @@ pub fn check(heap: &Heap, roots: &Roots<'_>) {
             });
             for range in live.filter_map(|cell| strong_part(heap, cell)) {
                 for_each_target(heap, range, |slot, word, cell| {
-                    check_word(heap, slot, word, cell);
-                    // It points to a run's unused cell, which is about to be unmarked and handed out.
-                    if heap
-                        .tables
-                        .group(cell.block, cell.group())
-                        .spared
-                        .load(SeqCst)
-                        & cell.bit()
-                        != 0
-                    {
-                        heap.tables.false_pointers.note(word);
-                    }
+                    check_field(heap, slot, word, cell)
                 });
             }
         }
@@ -97,7 +86,7 @@ fn check_described(heap: &Heap) {
         for object in live.map(Cell::span) {
             let check = |word| {
                 heap.cell_at(word)
-                    .inspect(|&cell| check_word(heap, object.start, word, cell));
+                    .inspect(|&cell| check_field(heap, object.start, word, cell));
             };
             // SAFETY: it is an allocated cell of that kind.
             unsafe { client::trace_described(object.clone(), object.clone(), check) };
@@ -136,6 +125,16 @@ fn strong_part(heap: &Heap, cell: Cell) -> Option<Range<usize>> {
     // SAFETY: it is an allocated cell of that kind.
     let (key, value) = unsafe { Ephemeron::at(cell.span().start) }.edge(heap)?;
     heap.tables.is_marked(key).then_some(value)
+}
+
+/// As [`check_word`], for a word of a cell, which young collections may not read again.
+fn check_field(heap: &Heap, slot: usize, word: usize, cell: Cell) {
+    check_word(heap, slot, word, cell);
+    // It points to a run's unused cell, which is about to be unmarked and handed out.
+    let group = heap.tables.group(cell.block, cell.group());
+    if group.spared.load(SeqCst) & cell.bit() != 0 {
+        heap.tables.false_pointers.note(word);
+    }
 }
 
 fn check_word(heap: &Heap, slot: usize, word: usize, cell: Cell) {

@@ -29,7 +29,6 @@ pub use tables::{Stage, Tables};
 pub use young::Scope;
 
 use std::ops::Range;
-use std::sync::atomic::Ordering::Relaxed;
 
 use crate::os::memory::{self, Reservation, overlap};
 use crate::settings;
@@ -163,27 +162,6 @@ impl Heap {
     pub fn whiten(&self, kinds: &[Kind]) {
         let blocks = kinds.iter().flat_map(|&kind| self.blocks_of(kind));
         blocks.for_each(|block| self.tables.whiten(block));
-    }
-
-    /// Does for the owned blocks what sweeping does for the others, when marks stay: it unmarks the
-    /// cells that were only spared, and leaves a block young if it has those or claimed ones.
-    pub fn age_owned(&self, scope: Scope) {
-        let tables = self.tables;
-        for block in Kind::OWNED
-            .into_iter()
-            .flat_map(|kind| self.blocks_within(scope, kind))
-        {
-            let mut young = 0;
-            for (group, notes) in tables.groups(block).iter().zip(tables.all_notes(block)) {
-                let spared = group.spared.load(Relaxed);
-                if spared != 0 {
-                    group.marked.fetch_and(!spared, Relaxed);
-                    group.spared.store(0, Relaxed);
-                }
-                young |= spared | notes.claimed.load(Relaxed);
-            }
-            tables.young.set(block, young != 0);
-        }
     }
 
     /// Sweeps all that is unswept.

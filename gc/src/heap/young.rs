@@ -1,9 +1,11 @@
 //! The blocks that may hold young cells, which are all that a young collection has to look through.
 
 use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
 
+use super::Heap;
 use super::bits::Bitmap;
-use super::block::Block;
+use super::block::{Block, Kind};
 use super::class::MAX_CELL;
 use crate::os::memory::Reservation;
 
@@ -51,6 +53,39 @@ impl YoungBlocks {
             self.starts.insert(self.place(block));
         } else {
             self.starts.remove(self.place(block));
+        }
+    }
+}
+
+impl Heap {
+    /// Does for the owned blocks what sweeping does for the others, when marks stay: it unmarks the
+    /// cells that were only spared, and leaves a block young if it has those or claimed ones.
+    pub fn age_owned(&self, scope: Scope) {
+        Kind::OWNED
+            .into_iter()
+            .flat_map(|kind| self.blocks_within(scope, kind))
+            .for_each(|block| self.age(block));
+    }
+
+    fn age(&self, block: Block) {
+        let (tables, mut young) = (self.tables, 0);
+        for (group, notes) in tables.groups(block).iter().zip(tables.all_notes(block)) {
+            let spared = group.spared.load(Relaxed);
+            if spared != 0 {
+                group.marked.fetch_and(!spared, Relaxed);
+                group.spared.store(0, Relaxed);
+            }
+            young |= spared | notes.claimed.load(Relaxed);
+        }
+        if young != 0 {
+            tables.young.set(block, true);
+        } else if tables.young.contains(block) {
+            // The program is running, and may have freed the block. A collected one that has taken its
+            // place must stay young, or its destructors and weak references would be passed over.
+            let _space = self.space.lock();
+            if self.block_at(block.start) == Some(block) {
+                tables.young.set(block, false);
+            }
         }
     }
 }

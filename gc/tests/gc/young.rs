@@ -3,14 +3,16 @@
 use std::cell::{Cell, RefCell};
 use std::hint::black_box;
 use std::num::NonZeroU64;
-use std::sync::Barrier;
+use std::sync::{Barrier, Mutex};
 use std::thread;
+use std::time::Duration;
 
 use besom::{Gc, Weak, WeakMap};
 
 use crate::harness::Case;
 use crate::support::{
-    Canary, Chain, KIB, MANY, MIB, STALE, churn, collect, leaving_no_trace, os, wait_until,
+    Canary, Chain, KIB, MANY, MIB, STALE, churn, collect, collect_and_reuse, leaving_no_trace, os,
+    wait_until,
 };
 
 /// Stress is on, so that young collections can be asked for, but never comes by itself.
@@ -27,6 +29,8 @@ pub fn cases() -> Vec<Case> {
         case!(object_that_a_destructor_rescues_stays),
         case!(forked_child_begins_with_a_full_collection),
         case!(allocation_takes_no_faults),
+        case!(written_pages_are_protected_again),
+        case!(vec_that_a_destructor_hides_is_an_orphan),
     ];
     let in_each_mode = |case: Case| {
         let case = case
@@ -53,6 +57,11 @@ pub fn cases() -> Vec<Case> {
         unhurried(case!(old_garbage_goes_in_a_busy_program)),
         unhurried(case!(old_garbage_goes_in_an_idle_program)),
         unhurried(case!(ending_threads_need_no_full_collection)),
+        unhurried(case!(one_that_overruns_is_given_up)),
+        case!(bare_child_does_not_ask_about_its_parent)
+            .env("BESOM_STRESS", NEVER)
+            .env("BESOM_GENERATIONAL", "on")
+            .env("BESOM_PAUSE_TARGET", "off"),
     ];
     let refused = unhurried(case!(there_are_none))
         .variant("refused")
@@ -256,10 +265,44 @@ fn object_that_a_destructor_rescues_stays() {
     haven.borrow().iter().for_each(|chain| chain.check(10));
 }
 
+fn vec_that_a_destructor_hides_is_an_orphan() {
+    static HIDDEN: Mutex<Vec<usize>> = Mutex::new(Vec::new());
+    struct Hider(Vec<Chain>);
+    impl Drop for Hider {
+        fn drop(&mut self) {
+            let chains = std::mem::take(&mut self.0).leak();
+            let hidden = !chains.as_ptr().expose_provenance();
+            HIDDEN.lock().unwrap().push(hidden);
+        }
+    }
+    collect();
+    leaving_no_trace(|| {
+        (0..MANY).for_each(|_| _ = black_box(Gc::new(Hider(vec![Chain::new(10)]))))
+    });
+    for _ in 0..3 {
+        collect_young();
+        churn();
+    }
+    let hidden = HIDDEN.lock().unwrap().clone();
+    assert!(hidden.len() >= MANY - STALE);
+    for address in hidden {
+        // SAFETY: the vector was leaked.
+        unsafe { *std::ptr::with_exposed_provenance::<Chain>(!address) }.check(10);
+    }
+}
+
 fn forked_child_begins_with_a_full_collection() {
+    child_begins_with_a_full_collection(|body| os::in_fork(body));
+}
+
+fn bare_child_does_not_ask_about_its_parent() {
+    child_begins_with_a_full_collection(|body| os::in_bare_fork(body));
+}
+
+fn child_begins_with_a_full_collection(in_child: fn(&dyn Fn())) {
     let holder: Gc<[Cell<Option<Gc<Canary>>>]> = (0..4 * KIB).map(|_| Cell::new(None)).collect();
     collect();
-    os::in_fork(|| {
+    in_child(&|| {
         leaving_no_trace(|| {
             holder
                 .iter()
@@ -291,6 +334,23 @@ fn allocation_takes_no_faults() {
     assert!(faults < 50, "{faults} faults for 512 pages");
 }
 
+/// A page that stayed open would be scanned by every young collection.
+fn written_pages_are_protected_again() {
+    const PAGES: usize = 256;
+    const SLOTS_PER_PAGE: usize = 4 * KIB / size_of::<Chain>();
+    let holder: Gc<[Cell<Chain>]> = vec![Cell::default(); PAGES * SLOTS_PER_PAGE].into();
+    collect();
+    for round in 0..3 {
+        let before = os::usage().ru_minflt;
+        for slot in holder.iter().step_by(SLOTS_PER_PAGE) {
+            black_box(slot).set(Chain::default());
+        }
+        let faults = (os::usage().ru_minflt - before) as usize;
+        assert!(faults >= PAGES - 2, "{faults} faults in round {round}");
+        collect_young();
+    }
+}
+
 /// Makes an old heap of short chains, and shows the pacer that it has stopped growing.
 fn old_heap(bytes: usize) -> Vec<Chain> {
     let chains = leaving_no_trace(|| {
@@ -317,6 +377,20 @@ fn they_come_by_themselves() {
     );
     old.iter()
         .for_each(|chain| chain.check(KIB / Chain::LINK_BYTES));
+}
+
+fn one_that_overruns_is_given_up() {
+    let old = old_heap(16 * MIB);
+    let before = besom::stats().young_collections;
+    // No processor marks a nursery full of live links in that time.
+    besom::set_pause_target(Some(Duration::from_micros(20)));
+    let links = 8 * MIB / Chain::LINK_BYTES;
+    let young = Chain::new(links);
+    assert_eq!(besom::stats().young_collections, before);
+    // What it had marked, and had yet to scan, must not mislead the full collection.
+    collect_and_reuse();
+    young.check(links);
+    black_box(old);
 }
 
 fn there_are_none() {

@@ -119,7 +119,11 @@ impl<'a> Cycle<'a> {
                 Mode::Young | Mode::Stopped => hired,
                 Mode::Concurrent => hired.min(processors.div_ceil(2) - 1),
             },
-            is_audited: settings::stress().is_some(),
+            // An audit of young cells rests on what each one since the full collection has noted.
+            is_audited: match mode {
+                Mode::Young => collector.heap.tables.false_pointers.is_auditing(),
+                Mode::Stopped | Mode::Concurrent => settings::stress().is_some(),
+            },
             gap: MIN_GAP,
             report,
             survey: Survey::default(),

@@ -27,6 +27,8 @@ impl Schedule for Young<'_> {
             open_pages,
             ..
         } = cycle.collector;
+        // Read here, since a client's thread may be doing the stop of a cycle that another began.
+        let start = thread::cpu_time();
         cycle.worker.set_alone(cycle.helpers == 0);
         pool.is_sparing.store(!cycle.promotes, SeqCst);
         let is_listed = cycle.timed(Phase::Track, |_| {
@@ -39,9 +41,9 @@ impl Schedule for Young<'_> {
             .for_each(|block| heap.tables.reset_notes(block));
         cycle.mark_roots(self.0)?;
         // Time that the thread has spent without a processor is no reason to give up.
-        let used = |cycle: &Cycle<'_>| thread::cpu_time() - cycle.start_cpu_time;
+        let used = || thread::cpu_time() - start;
         while let Some(patience) = Nursery::patience() {
-            let left = patience.checked_sub(used(cycle)).ok_or(Failure::NotYoung)?;
+            let left = patience.checked_sub(used()).ok_or(Failure::NotYoung)?;
             if client_steps::mark_in_stop(cycle, Some(Instant::now() + left)) {
                 break;
             }

@@ -9,6 +9,7 @@ use super::RememberedSet;
 use crate::heap::bits::{self, Bitmap};
 use crate::heap::{Block, GRANULE, Heap, Kind};
 use crate::os::memory::{PAGE, Reservation, overlap};
+use crate::os::tracker::Tracker;
 
 /// The pages that were open when the world was stopped.
 pub struct OpenPages {
@@ -29,7 +30,11 @@ impl OpenPages {
         self.pages.remove(0..number(grown.end));
         let add =
             |pages: Range<usize>| _ = self.pages.insert(number(pages.start)..number(pages.end));
-        remembered.with_tracker(|tracker| tracker.list_written(grown.clone(), add)) == Some(Ok(()))
+        // A child that was made without the handlers of `fork` would be told of its parent's pages.
+        let list = |tracker: &Tracker| {
+            tracker.is_usable() && tracker.list_written(grown.clone(), add).is_ok()
+        };
+        remembered.with_tracker(list) == Some(true)
     }
 
     /// Takes every page for open.

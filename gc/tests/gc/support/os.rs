@@ -23,7 +23,17 @@ pub fn kill(child: u32) {
 #[track_caller]
 pub fn in_fork(body: impl FnOnce()) {
     // SAFETY: the child runs `body` and exits; that the heap works there is what is under test.
-    let child = unsafe { libc::fork() };
+    run_in(unsafe { libc::fork() }, body);
+}
+
+/// As [`in_fork`], without the handlers that `fork` runs. The process must have one thread.
+pub fn in_bare_fork(body: impl FnOnce()) {
+    // SAFETY: as in `in_fork`, and no other thread holds a lock.
+    let child = unsafe { libc::syscall(libc::SYS_clone, libc::SIGCHLD, 0, 0, 0, 0) };
+    run_in(child as libc::pid_t, body);
+}
+
+fn run_in(child: libc::pid_t, body: impl FnOnce()) {
     assert!(child >= 0);
     if child == 0 {
         die_with_parent();
