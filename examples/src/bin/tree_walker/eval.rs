@@ -23,7 +23,7 @@ pub fn run(program: Block) -> Result<()> {
         ("print", unsize!(Gc::new(print) => Native)),
         ("heap_in_use", unsize!(Gc::new(heap_in_use) => Native)),
     ];
-    let define = |(name, native)| (Gc::<str>::from(name).into(), Value::Native(native));
+    let define = |(name, native)| (Gc::<str>::from(name).into(), Value::Native(Gc::new(native)));
     let scope = Scope::new(None, natives.map(define));
     Context { scope, depth: 0 }.block(program, []).map(drop)
 }
@@ -188,7 +188,7 @@ fn apply(left: Value, operator: &str, right: Value, line: u32) -> Result<Value> 
     Ok(match (left, operator, right) {
         (_, "==", _) => Bool(left == right),
         (_, "!=", _) => Bool(left != right),
-        (Text(_), "+", _) => Text(format!("{left}{right}").into()),
+        (Text(_), "+", _) => Text(Gc::new(format!("{left}{right}").into())),
         (Number(a), "+", Number(b)) => Number(a + b),
         (Number(a), "-", Number(b)) => Number(a - b),
         (Number(a), "*", Number(b)) => Number(a * b),

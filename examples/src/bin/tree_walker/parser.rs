@@ -195,7 +195,7 @@ impl Parser {
             "true" | "false" => Form::Constant(Value::Bool(&*text == "true")),
             word if word.starts_with(is_word_start) => Form::Variable(text),
             quoted if quoted.starts_with('"') => {
-                Form::Constant(Value::Text(quoted.trim_matches('"').into()))
+                Form::Constant(Value::Text(Gc::new(quoted.trim_matches('"').into())))
             }
             other => match other.parse() {
                 Ok(number) => Form::Constant(Value::Number(number)),

@@ -8,15 +8,17 @@ use besom::Gc;
 
 use crate::syntax::{Function, Name};
 
+/// Each handle in it is one word. Beside a wide one, the others would leave a word unused; and whatever
+/// the stack last held there would be copied along, and could chain each object to earlier garbage.
 #[derive(Clone, Copy)]
 pub enum Value {
     Nil,
     Bool(bool),
     Number(f64),
-    Text(Gc<str>),
+    Text(Gc<Gc<str>>),
     Closure(Gc<Closure>),
     /// A Rust closure. It may capture handles like any other value.
-    Native(Gc<Native>),
+    Native(Gc<Gc<Native>>),
     Class(Gc<Class>),
     Instance(Gc<Instance>),
 }
