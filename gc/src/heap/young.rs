@@ -89,3 +89,26 @@ impl Heap {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::heap::Class;
+
+    #[test]
+    fn a_block_that_replaces_one_that_is_being_aged_stays_young() {
+        let heap = Heap::new(&mut Reservation::new(32 << 20).unwrap(), 16 << 20);
+        let class = Class::of_size(32).unwrap();
+        let new_slab = |kind| heap.space.lock().empty_slab(kind, class).unwrap();
+        let record = new_slab(Kind::OwnedScanned);
+        let owned = record.block();
+        heap.age(owned);
+        assert!(!heap.tables.young.contains(owned));
+
+        heap.space.lock().retire(record);
+        let weak = new_slab(Kind::Weak).block();
+        assert_eq!(weak.start, owned.start);
+        heap.age(owned);
+        assert!(heap.tables.young.contains(weak));
+    }
+}

@@ -1,6 +1,7 @@
 //! Young collections.
 
 use std::cell::{Cell, RefCell};
+use std::collections::HashSet;
 use std::hint::black_box;
 use std::num::NonZeroU64;
 use std::sync::{Barrier, Mutex};
@@ -30,6 +31,7 @@ pub fn cases() -> Vec<Case> {
         case!(forked_child_begins_with_a_full_collection),
         case!(allocation_takes_no_faults),
         case!(written_pages_are_protected_again),
+        case!(thread_leaves_a_slab_that_has_been_swept),
         case!(vec_that_a_destructor_hides_is_an_orphan),
     ];
     let in_each_mode = |case: Case| {
@@ -289,6 +291,17 @@ fn vec_that_a_destructor_hides_is_an_orphan() {
         // SAFETY: the vector was leaked.
         unsafe { *std::ptr::with_exposed_provenance::<Chain>(!address) }.check(10);
     }
+}
+
+fn thread_leaves_a_slab_that_has_been_swept() {
+    const SIZE: usize = 4 * KIB;
+    collect();
+    // Two of them use up a run, so the collection leaves their slab empty.
+    leaving_no_trace(|| (0..2).for_each(|_| _ = black_box(besom::gc_alloc(SIZE))));
+    collect_young();
+    let objects: HashSet<_> = (0..16).map(|_| besom::gc_alloc(SIZE)).collect();
+    assert_eq!(objects.len(), 16, "a cell was handed out twice");
+    besom::verify().unwrap();
 }
 
 fn forked_child_begins_with_a_full_collection() {

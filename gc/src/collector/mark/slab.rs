@@ -102,7 +102,9 @@ fn trace_slab<const WORDS: usize>(marker: &mut Marker<'_>, slab: Block, mut grey
             };
             prefetch_range(ahead..ahead + GROUP_CELLS * slab.cell_size);
         }
-        let white = bits.allocated.load(Acquire) & !bits.marked.load(Acquire);
+        // An owned slab may have been freed meanwhile, and the bits be those of more and smaller cells.
+        let inside = u64::MAX.unbounded_shr((GROUP_CELLS - slab.cells_in(span.len())) as u32);
+        let white = bits.allocated.load(Acquire) & !bits.marked.load(Acquire) & inside;
         let shader = &mut marker.shader;
         shader.make_room();
         let mut group = GroupScan {

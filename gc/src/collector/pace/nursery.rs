@@ -229,4 +229,19 @@ mod tests {
         assert_eq!(collections_with(10), 100);
         assert!(collections_with(1000) < 3);
     }
+
+    #[test]
+    fn a_full_collection_comes_although_young_ones_free_everything() {
+        let mut space = Reservation::new(32 << 20).unwrap();
+        let heap = Heap::new(&mut space, 16 << 20);
+        let (pacer, mut nursery) = (Pacer::new(space.keep(heap)), Nursery::default());
+        nursery.after_full(&pacer, Duration::from_millis(4), true);
+        let cost = YoungCost::default();
+        for _ in 0..=BUDGETS_PER_FULL {
+            assert!(pacer.due().is_none());
+            pacer.charge(pacer.allowance());
+            nursery.after_young(&pacer, pacer.pressure(), pacer.allocated(), &cost);
+        }
+        assert!(nursery.is_open && pacer.due().is_some());
+    }
 }
