@@ -3,17 +3,31 @@
 //! A thread inside a [`Critical`] section puts a stop off until it leaves, and holding a [`Lock`]
 //! is such a section. So a stopped thread never holds a lock, and has never left the heap's
 //! tables half changed. The fast paths need neither.
+//!
+//! A stop orders memory too: all that a thread did before it came to rest is seen by the collector, and
+//! all that the collector did in the stop is seen by the thread. So what is shared only with stops needs no
+//! more than a `compiler_fence`, which fixes the order for the thread's own signal handler.
 
 use std::cell::{Cell, UnsafeCell};
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use std::sync::atomic::{AtomicU32, compiler_fence};
+use std::sync::atomic::{AtomicU32, compiler_fence, fence};
 
 use crate::os::descriptor::LocalPlace;
 use crate::os::tasks::ThreadId;
 use crate::os::{futex, signal};
+
+/// Comes between entering memory in the heap's tables and handing it to the program.
+///
+/// The program will store pointers to it with plain stores, which may overtake even a `Release` store that
+/// came before. A marker that found such a pointer but not the entry would take it for a false one, and the
+/// page need not be written again. On x86-64 this is no instruction.
+#[inline(always)]
+pub fn before_handing_out() {
+    fence(Release);
+}
 
 /// A thread's part in [`Critical`] sections.
 struct Section {

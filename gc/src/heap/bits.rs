@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::{AcqRel, Acquire};
+use std::sync::atomic::Ordering::{Acquire, SeqCst};
 
 use bitvec::slice::BitSlice;
 
@@ -50,6 +50,9 @@ pub fn masks(range: Range<usize>) -> impl Iterator<Item = (usize, u64)> {
 }
 
 /// A set that any thread may change.
+///
+/// One thread may note some work and then insert its number, while another removes the number and then
+/// looks for work. Each must see the other's first step, so those two are `SeqCst` throughout.
 pub struct Bitmap(&'static [AtomicU64]);
 
 impl Bitmap {
@@ -76,17 +79,17 @@ impl Bitmap {
 
     /// Adds all of `range`, and returns how many are new.
     pub fn insert(&self, range: Range<usize>) -> usize {
-        let missing = masks(range).filter(|&(word, mask)| !self.0[word].load(Acquire) & mask != 0);
+        let missing = masks(range).filter(|&(word, mask)| !self.0[word].load(SeqCst) & mask != 0);
         missing
-            .map(|(word, mask)| (!self.0[word].fetch_or(mask, AcqRel) & mask).count_ones() as usize)
+            .map(|(word, mask)| (!self.0[word].fetch_or(mask, SeqCst) & mask).count_ones() as usize)
             .sum()
     }
 
     /// Removes all of `range`, without touching pages of the table that are empty.
     pub fn remove(&self, range: Range<usize>) {
         for (word, mask) in masks(range) {
-            if self.0[word].load(Acquire) & mask != 0 {
-                self.0[word].fetch_and(!mask, AcqRel);
+            if self.0[word].load(SeqCst) & mask != 0 {
+                self.0[word].fetch_and(!mask, SeqCst);
             }
         }
     }

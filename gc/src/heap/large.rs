@@ -30,7 +30,8 @@ impl LargeBlocks {
         }
     }
 
-    /// Enters a block that is new, or has a new size. The caller holds the heap's lock.
+    /// Enters a block that is new, or has a new size. The caller holds the heap's lock. The covers are
+    /// `Relaxed`: a reader that has come by the block's address sees them, and any other may miss it.
     pub(super) fn insert(&self, block: Block) {
         let offset = block.start - self.base;
         for cover in

@@ -15,6 +15,7 @@ use super::release;
 use super::sweep;
 use super::tables::{Stage, Tables};
 use crate::os::memory::{self, at};
+use crate::sync;
 
 /// The heap grows by a multiple of this.
 const GROWTH: usize = 1 << 20;
@@ -199,6 +200,7 @@ impl Space {
             self.tables.blacken(block, 0..1);
         }
         self.tables.group(block, 0).allocated.store(1, Release);
+        sync::before_handing_out();
         Some(Fresh {
             span: block.span(),
             untouched,
@@ -260,6 +262,7 @@ impl Space {
         let span = old.span().end.min(new.span().end)..new.span().end;
         let untouched = self.tables.residency.untouched_part(span.clone());
         release::touch(self, span.clone());
+        sync::before_handing_out();
         Some(Fresh { span, untouched })
     }
 

@@ -166,7 +166,7 @@ impl Cache {
     }
 
     /// Sends the thread's next collected allocation through a safepoint. The fast path has no flag
-    /// to test: it just finds its run empty.
+    /// to test: it just finds its run empty. If the thread sees that before the flag, it comes one run later.
     pub fn call_to_safepoint(&self) {
         self.attention.store(true, SeqCst);
         self.runs().for_each(Run::starve);

@@ -21,6 +21,9 @@ const ABANDONED: usize = DEAD >> 1;
 /// | due | the next due object | the function, and `DEAD` |
 /// | dropped, or waiting for its value | 0 | `DEAD` |
 /// | found unreachable after its thread ended | its [`Owner`] | the function, and `ABANDONED` |
+///
+/// `Relaxed` is enough. The collector reads only the headers of objects that nothing has reached since a
+/// stop, and what it writes goes to the dropping thread through a finalization queue.
 #[repr(C)]
 pub struct Header {
     pub link: AtomicUsize,

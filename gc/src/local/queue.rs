@@ -8,6 +8,9 @@ use super::header::Header;
 use crate::os::memory::addresses_of;
 
 /// Dead objects, linked through their headers, so that listing them needs no memory.
+///
+/// Links and flags are `Relaxed`. They pass from the collector to a thread with the released head, which
+/// is stored with `Release` or more, and loaded with `Acquire`.
 #[derive(Default)]
 pub struct FinalizationQueue {
     /// The first of those that the collector has released, and the first of those that a thread has
@@ -70,7 +73,8 @@ impl FinalizationQueue {
     #[inline(always)]
     pub fn pop(&self) -> Option<usize> {
         let (released, taken) = (&self.heads[Self::RELEASED], &self.heads[Self::TAKEN]);
-        // The list is always on one head at least, or another thread could find it empty.
+        // The list is always on one head at least, or another thread could find it empty. That one reads
+        // the released head first, and the exchange publishes the other.
         let take_over = |first| {
             taken.store(first, Relaxed);
             (first != 0).then_some(0)
@@ -81,7 +85,7 @@ impl FinalizationQueue {
         };
         // SAFETY: objects on the list are roots.
         taken.store(unsafe { Header::of(first) }.link.load(Relaxed), Relaxed);
-        // The rest of the list has to be a root again before this link is cleared.
+        // The rest of the list has to be a root again before this link is cleared. Only a stop looks.
         compiler_fence(SeqCst);
         Some(first)
     }

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicUsize, compiler_fence};
 
 use crate::heap::{Block, Class, GRANULE, Heap, Kind, Stage, bits};
 use crate::os::{arch, memory};
-use crate::sync::Critical;
+use crate::sync::{self, Critical};
 
 /// A run is cleared in one go, and this much is still in the nearest cache when it is used.
 pub const MAX_RUN: usize = 8 << 10;
@@ -38,7 +38,7 @@ impl Run {
         if cell + size <= limit {
             self.cursor.store(cell + size, Relaxed);
             // What is left of a run is marked but not traced, so the cell must have left the run
-            // before a pointer is stored in it.
+            // before a pointer is stored in it. Only a stop looks, so the processor needs no fence.
             compiler_fence(SeqCst);
             return Some(cell);
         }
@@ -70,7 +70,8 @@ impl Run {
 
     /// The cells that have not been handed out.
     pub fn remainder(&self) -> Range<usize> {
-        // Read while the owner refills, the two could belong to different runs.
+        // Read while the owner refills, the two could belong to different runs. `set` stores with
+        // `Release`, so whoever sees the new cursor sees that the old end has gone.
         let (end, cursor) = (self.end.load(Acquire), self.cursor.load(Acquire));
         if end == self.end.load(Acquire) && end.wrapping_sub(cursor) <= MAX_RUN {
             cursor..end
@@ -153,7 +154,8 @@ fn reserve(
         let start = slab.cell(next.start).start;
         arch::prefetch_range(start..slab.cell(next.end).start.min(start + FETCHED));
     }
-    // First of all, since a marker may read a cell as soon as one of its bits is set.
+    // First of all, since a marker may read a cell as soon as one of its bits is set. The *allocated* bits
+    // come last, with `Release`, and a marker loads them first, with `Acquire`.
     if slab.kind != Kind::Atomic {
         // SAFETY: the cells are free, in a slab that is this thread's.
         unsafe { memory::zero(cells.clone()) };
@@ -164,5 +166,6 @@ fn reserve(
     for (group, mask) in bits::masks(numbers.clone()) {
         groups[group].allocated.store(!free(group) | mask, Release);
     }
+    sync::before_handing_out();
     Some(cells)
 }

@@ -47,7 +47,7 @@ impl WeakRefs {
             std::ptr::from_ref(ephemeron).addr()
         });
         // Another marker may have marked the key, and found no waiter, a moment ago. Nothing else would
-        // then take this one off the list.
+        // then take this one off the list. With `SeqCst` on both sides, one of the two sees the other.
         if self.heap.tables.is_marked(key) {
             self.wake(key.block, key.group(), found);
         }

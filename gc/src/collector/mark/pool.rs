@@ -128,6 +128,9 @@ impl Pool {
     }
 
     /// Runs `body`, as the driver, with guests welcome. None is left at work afterwards.
+    ///
+    /// The driver closes and then counts; a guest counts itself and then looks. With `SeqCst`, one of them
+    /// sees the other. That also carries all that is `Relaxed` in a collection's state to the guests and back.
     pub(super) fn with_guests<R>(&self, body: impl FnOnce() -> R) -> R {
         self.is_open.store(true, SeqCst);
         let result = body();

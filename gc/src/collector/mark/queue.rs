@@ -97,13 +97,14 @@ impl GreyQueue {
         }
     }
 
-    /// Whether there is nothing to take, as of a moment ago.
+    /// Whether there is nothing to take, as of a moment ago. It is a hint, and orders nothing.
     #[inline]
     pub fn is_empty(&self) -> bool {
         self.state.len.load(Relaxed) == 0
     }
 
-    /// Whether there is nothing to take, and no worker that could add anything.
+    /// Whether there is nothing to take, and no worker that could add anything. The count is stored with
+    /// `Release` under the lock, so the caller then sees all that every worker did.
     pub fn is_finished(&self) -> bool {
         self.state.outstanding.load(SeqCst) == 0
     }

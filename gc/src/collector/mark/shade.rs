@@ -152,6 +152,7 @@ impl<'a> Shader<'a> {
         kept
     }
 
+    /// A stale mark or grey bit can only be one that is not yet set, which costs a needless visit.
     #[inline(always)]
     fn keep_white(&mut self, count: usize) -> usize {
         let (tables, groups) = (self.heap.tables, self.heap.tables.all_groups());
@@ -171,7 +172,8 @@ impl<'a> Shader<'a> {
     }
 
     /// The cell's bit is set before its group's, and a marker takes them in the other order. So
-    /// whichever way the two cross, the marker gets the cell or the granule is queued again.
+    /// whichever way the two cross, the marker gets the cell or the granule is queued again. That
+    /// takes `SeqCst` on both sides, since the load of the group's bit must not overtake the cell's store.
     #[inline(always)]
     fn make_grey<const ALONE: bool>(&mut self, count: usize) {
         let (groups, pending) = (self.heap.tables.all_groups(), self.queue.pending);

@@ -195,12 +195,8 @@ impl<'a> Claims<'a> {
         for (index, slot) in self.world.slots[..roster.len].iter().enumerate() {
             match slot.state() {
                 _ if !roster.is_other(self.world, index, caller) => {}
-                state @ State::Resting { is_parked, claim } => {
-                    let claimed = State::Resting {
-                        is_parked,
-                        claim: self.phase,
-                    };
-                    is_whole &= claim == self.phase || slot.change(state, claimed);
+                state @ State::Resting { is_parked, .. } => {
+                    is_whole &= slot.claim(state, self.phase);
                     has_parked |= is_parked;
                 }
                 State::Asked => is_whole = false,

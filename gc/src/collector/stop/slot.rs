@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use crate::os::descriptor::Descriptor;
 use crate::os::frame::{Call, Sighting};
+use crate::os::futex;
 use crate::os::memory::Zeroed;
 use crate::os::tasks::ThreadId;
 use crate::os::wait::Tripwire;
@@ -101,6 +102,9 @@ impl State {
 }
 
 /// A thread's for as long as it lives. What each stop reads comes first.
+///
+/// The state and the world's phase are `SeqCst`. The rest is `Relaxed`, and like the thread's stack is
+/// written before a change of state and read after one.
 #[repr(C, align(64))]
 pub(super) struct Slot {
     state: AtomicU64,
@@ -143,6 +147,46 @@ impl Slot {
         self.state
             .compare_exchange(from.pack(), to.pack(), SeqCst, SeqCst)
             .is_ok()
+    }
+
+    /// For the thread itself. It claims itself for a stop that is under way, or it would be gone before the
+    /// collector looked.
+    pub fn rest(&self, is_parked: bool, phase: &AtomicU32) {
+        let claim = phase.load(SeqCst);
+        self.set_state(State::Resting { is_parked, claim });
+    }
+
+    /// Keeps the thread at rest during `phase`. Returns false unless it is resting, and still in `state`.
+    pub fn claim(&self, state: State, phase: u32) -> bool {
+        let State::Resting { is_parked, claim } = state else {
+            return false;
+        };
+        claim == phase
+            || self.change(
+                state,
+                State::Resting {
+                    is_parked,
+                    claim: phase,
+                },
+            )
+    }
+
+    /// For the thread itself. It waits while it is claimed for the `phase` that the world is in. A claim and
+    /// its leaving both exchange the state, so only one of them succeeds.
+    pub fn leave(&self, phase: &AtomicU32) {
+        while let state @ State::Resting { claim, .. } = self.state() {
+            if claim % 2 == 0 || claim != phase.load(SeqCst) {
+                self.change(state, State::Running);
+            } else if self.change(
+                state,
+                State::Resting {
+                    is_parked: false,
+                    claim,
+                },
+            ) {
+                futex::wait(phase, claim, None);
+            }
+        }
     }
 
     pub fn asked_at(&self) -> Duration {

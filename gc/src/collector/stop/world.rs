@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use super::helpers::MAX_HELPERS;
 use super::roster::Roster;
-use super::slot::{Slot, State, Thread};
+use super::slot::{Slot, Thread};
 use crate::os::descriptor::Descriptor;
 use crate::os::frame::Frame;
 use crate::os::memory::Reservation;
@@ -217,9 +217,7 @@ struct Rest<'a> {
 impl Rest<'_> {
     fn begin(&self, is_parked: bool) {
         self.slot.describe(&self.thread);
-        // It claims itself for a stop that is under way, or it would be gone before the collector looked.
-        let claim = self.world.phase.load(SeqCst);
-        self.slot.set_state(State::Resting { is_parked, claim });
+        self.slot.rest(is_parked, &self.world.phase);
         self.world.answers.fetch_add(1, SeqCst);
         futex::wake_one(&self.world.answers);
     }
@@ -253,18 +251,6 @@ impl Parking for Rest<'_> {
     }
 
     fn leave(&self) {
-        while let state @ State::Resting { claim, .. } = self.slot.state() {
-            if claim % 2 == 0 || claim != self.world.phase.load(SeqCst) {
-                self.slot.change(state, State::Running);
-            } else if self.slot.change(
-                state,
-                State::Resting {
-                    is_parked: false,
-                    claim,
-                },
-            ) {
-                futex::wait(&self.world.phase, claim, None);
-            }
-        }
+        self.slot.leave(&self.world.phase);
     }
 }
