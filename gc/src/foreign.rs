@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use crate::heap::{Block, Cell, Class, GRAIN, Kind, release};
 use crate::local::Cache;
 use crate::os::descriptor::{Descriptor, LocalPlace};
-use crate::os::limits;
+use crate::os::{arch, limits};
 use crate::{client, collector, mutator, runtime, settings};
 
 pub use crate::client::{Client, Tracer};
@@ -42,7 +42,7 @@ impl Shortcut {
     #[inline(always)]
     pub fn follow(&self) -> Option<usize> {
         let offset = self.0.load(Relaxed);
-        (offset != 0).then(|| Descriptor::current().address().wrapping_add(offset))
+        (offset != 0).then(|| arch::thread_pointer().wrapping_add(offset))
     }
 }
 

@@ -1,10 +1,17 @@
-//! Signals, and the state in which the process finds its standard output.
+//! The processor's name, signals, and the state in which the process finds its standard output.
 
 #![allow(unsafe_code)]
 
 use std::ffi::c_int;
 use std::mem::MaybeUninit;
 use std::{io, ptr};
+
+/// As R7RS's feature identifiers spell it.
+pub const PROCESSOR: &str = if cfg!(target_arch = "x86_64") {
+    "x86-64"
+} else {
+    std::env::consts::ARCH
+};
 
 /// The signals by which people and programs ask a process to end.
 pub const ENDING_SIGNALS: [c_int; 3] = [libc::SIGINT, libc::SIGTERM, libc::SIGHUP];

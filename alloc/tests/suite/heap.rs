@@ -148,30 +148,34 @@ fn the_checker_finds_misuse_of_freed_memory() {
     }
 }
 
-/// How many of the pages of `len` bytes at `start` are in memory.
-fn resident_pages(start: NonNull<u8>, len: usize) -> usize {
-    let mut pages = vec![0u8; len / 4096];
-    let start = start.as_ptr().map_addr(|address| address & !4095);
+/// How many of the `len` bytes at `start` are in memory.
+fn resident_bytes(start: NonNull<u8>, len: usize) -> usize {
+    // SAFETY: takes only a number.
+    let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
+    let mut pages = vec![0u8; len / page];
+    let start = start.as_ptr().map_addr(|address| address & !(page - 1));
     // SAFETY: there is a byte for each page.
-    let status = unsafe { libc::mincore(start.cast(), pages.len() * 4096, pages.as_mut_ptr()) };
+    let status = unsafe { libc::mincore(start.cast(), pages.len() * page, pages.as_mut_ptr()) };
     assert_eq!(status, 0);
-    pages.iter().filter(|&&page| page & 1 == 1).count()
+    pages.iter().filter(|&&page| page & 1 == 1).count() * page
 }
 
 #[test]
 fn pages_go_back_to_the_os() {
     for (size, needs_trim) in [(24 << 20, true), (40 << 20, false)] {
         let mut heap = Heap::new(Os::new());
-        // Either end of the block may lie in a huge page.
-        let few = 1100;
+        // A huge page can be larger than the block.
+        // SAFETY: takes only numbers.
+        unsafe { libc::prctl(libc::PR_SET_THP_DISABLE, 1usize, 0usize, 0usize, 0usize) };
+        let few = 1 << 20;
         let payload = heap.calloc(size, 1).unwrap();
-        assert!(resident_pages(payload, size) < few);
+        assert!(resident_bytes(payload, size) < few);
         // SAFETY: the allocation has this size.
         unsafe { payload.write_bytes(1, size) };
         free_all(&mut heap, [payload]);
-        assert_eq!(resident_pages(payload, size) > few, needs_trim);
+        assert_eq!(resident_bytes(payload, size) > few, needs_trim);
         heap.trim();
-        assert!(resident_pages(payload, size) < few);
+        assert!(resident_bytes(payload, size) < few);
         heap.check().unwrap();
     }
 }

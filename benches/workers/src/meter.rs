@@ -186,6 +186,16 @@ impl TickClock {
     }
 }
 
+#[cfg(target_arch = "aarch64")]
+#[inline]
+fn ticks() -> i64 {
+    let count;
+    // SAFETY: Linux lets any thread read this register.
+    unsafe { std::arch::asm!("mrs {}, cntvct_el0", out(reg) count, options(nomem, nostack)) };
+    count
+}
+
+#[cfg(target_arch = "x86_64")]
 #[inline]
 fn ticks() -> i64 {
     // SAFETY: every x86-64 processor has the instruction, and it touches no memory.

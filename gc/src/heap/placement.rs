@@ -7,7 +7,8 @@
 use super::class::GRAIN;
 use crate::os::arch::{WORD, load_word};
 use crate::os::descriptor::Descriptor;
-use crate::os::memory::{HUGE_PAGE, PAGE, Reservation};
+use crate::os::memory::{HUGE_PAGE, Reservation};
+use crate::os::page;
 
 /// The addresses that share a high half.
 const WINDOW: usize = 1 << 32;
@@ -41,7 +42,7 @@ pub fn reserve(bytes: usize, heap_bytes: usize) -> Option<Reservation> {
     // The first address lingers on stacks, and if too round it would look like the top of another.
     let heap_start = heap_start + HUGE_PAGE;
     // The reservation keeps the page before the heap for itself.
-    reservation.skip(heap_start - PAGE - start, 1);
+    reservation.skip(heap_start - page::size() - start, 1);
     Some(reservation)
 }
 

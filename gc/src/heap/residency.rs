@@ -7,11 +7,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::bits::Bitmap;
 use super::block::GRANULE;
 use crate::os::memory::{self, Reservation, overlap};
+use crate::os::page;
 
 /// The block allocator writes its tags and links within this distance of a block's ends.
 const TAG_REACH: usize = 128;
 
-/// A bit for each granule that may have been written. It changes under the heap's lock.
+/// A bit for each granule that may have been written. It changes under the heap's lock. Where a page is
+/// larger than a granule, the bits of its granules change together.
 pub struct Residency {
     heap: Range<usize>,
     resident: Bitmap,
@@ -73,7 +75,7 @@ impl Residency {
     /// Notes that `range`, and the tags around it, may be written. Returns the bytes that this adds.
     pub(super) fn touch(&self, range: Range<usize>) -> usize {
         let reach = overlap(
-            &(range.start - TAG_REACH..range.end + TAG_REACH),
+            &page::around(&(range.start - TAG_REACH..range.end + TAG_REACH)),
             &self.heap,
         );
         let granules = (reach.start - self.heap.start) / GRANULE
@@ -95,10 +97,12 @@ impl Residency {
         wanted: usize,
         released: impl Fn(Range<usize>),
     ) -> usize {
-        let mut left = wanted.div_ceil(GRANULE);
+        let mut left = wanted.next_multiple_of(page::size()).div_ceil(GRANULE);
         let before = self.bytes();
         for stretch in self.resident.stretches(
-            self.within(free.start + TAG_REACH..free.end - TAG_REACH),
+            self.within(page::within(
+                &(free.start + TAG_REACH..free.end - TAG_REACH),
+            )),
             true,
         ) {
             // From the high end, because blocks are carved from the low one.

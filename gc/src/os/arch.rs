@@ -1,38 +1,17 @@
-//! The inline assembly, but for that of signals and system calls, which is in `frame.rs`.
+//! Registers, words and cache lines: what the compiler cannot be asked for.
 
 use std::arch::asm;
 use std::hint::black_box;
 use std::ops::Range;
 
+#[cfg(test)]
+pub use super::processor::hold_in_registers;
+pub use super::processor::{load_word, prefetch, thread_pointer, with_registers_on_stack};
+
 /// Bytes in a machine word.
 pub const WORD: usize = size_of::<usize>();
 /// Bytes that the processor loads at a time.
 pub const CACHE_LINE: usize = 64;
-
-/// Calls `body` with an address on the stack, above which lie all the caller's frames and a copy
-/// of its callee-saved registers. The other registers hold nothing that outlives a call.
-#[inline(never)]
-pub fn with_registers_on_stack(body: &mut dyn FnMut(usize)) {
-    let mut registers = [0usize; 6];
-    let stack_pointer: usize;
-    // SAFETY: stores six words into an array of six. A register that this function has already
-    // reused was saved by its prologue, which is above the stack pointer too.
-    unsafe {
-        asm!(
-            "mov [rax], rbx",
-            "mov [rax + 8], rbp",
-            "mov [rax + 16], r12",
-            "mov [rax + 24], r13",
-            "mov [rax + 32], r14",
-            "mov [rax + 40], r15",
-            "mov rax, rsp",
-            inout("rax") registers.as_mut_ptr() => stack_pointer,
-            options(preserves_flags),
-        );
-    }
-    body(stack_pointer);
-    black_box(&registers);
-}
 
 /// Zeroes the stack just below the caller. The collector's dead frames are full of addresses,
 /// which would show through the unused slots of the program's next frames.
@@ -40,34 +19,6 @@ pub fn with_registers_on_stack(body: &mut dyn FnMut(usize)) {
 pub fn scrub_stack() {
     const WORDS: usize = if cfg!(debug_assertions) { 2048 } else { 512 };
     black_box(&mut [0usize; WORDS]);
-}
-
-/// Reads a word that may be uninitialised, or that another thread may be writing. Both would be
-/// undefined in Rust; to the processor, an aligned load always gives a value that was there.
-///
-/// # Safety
-/// `address` is word-aligned and mapped.
-#[inline(always)]
-pub unsafe fn load_word(address: usize) -> usize {
-    let word;
-    // SAFETY: the caller promises that the address is mapped.
-    unsafe {
-        asm!(
-            "mov {word}, [{address}]",
-            address = in(reg) address,
-            word = lateout(reg) word,
-            options(readonly, nostack, preserves_flags),
-        );
-    }
-    word
-}
-
-/// Starts to load the cache line of `address`, which need not be mapped. It goes to the second-level
-/// cache, which can have more lines on their way than the first.
-#[inline(always)]
-pub fn prefetch(address: usize) {
-    // SAFETY: a prefetch never faults and changes nothing that a program can see.
-    unsafe { asm!("prefetcht1 [{}]", in(reg) address, options(nomem, nostack, preserves_flags)) }
 }
 
 /// Does [`prefetch`] for each line of `range`.
@@ -94,12 +45,4 @@ pub fn with_exposed_address<T: ?Sized>(pointer: *const T, address: usize) -> *co
     // SAFETY: no instruction is emitted; the compiler must assume that the pointer was replaced.
     unsafe { asm!("/* {} */", in(reg) &raw mut moved, options(nostack, preserves_flags)) }
     moved
-}
-
-/// The address of the calling thread's descriptor.
-pub fn thread_pointer() -> usize {
-    let pointer;
-    // SAFETY: the ABI keeps a pointer to the descriptor in its own first word.
-    unsafe { asm!("mov {}, fs:0", out(reg) pointer, options(readonly, nostack, preserves_flags)) }
-    pointer
 }

@@ -7,7 +7,7 @@
 use libc::*;
 
 use super::arch::load_word;
-use super::frame::{Call, legacy};
+use super::frame::{Call, numbers};
 
 /// It has this number on every processor.
 const SYS_futex_wait: c_long = 455;
@@ -40,7 +40,11 @@ pub struct Traits {
 /// The traits of `call`, if it is safe to repeat. Its thread must be the caller.
 pub fn traits_of(call: &Call) -> Option<Traits> {
     let argument = |index: usize| call.arguments[index];
-    let (timeout, can_resume) = timeout_of(call)?;
+    let can_resume = can_resume(call);
+    let timeout = match call.number {
+        SYS_restart_syscall => Timeout::Steady,
+        _ => timeout_of(call)?.0,
+    };
     let mask = match call.number {
         SYS_rt_sigsuspend => argument(0),
         SYS_ppoll => argument(3),
@@ -79,12 +83,18 @@ pub fn is_wait(call: &Call) -> bool {
     timeout_of(call).is_some()
 }
 
+/// Whether the kernel remembers all of `call` once it has failed with `EINTR`, for `restart_syscall`.
+pub fn can_resume(call: &Call) -> bool {
+    call.number == SYS_restart_syscall || matches!(timeout_of(call), Some((_, true)))
+}
+
 /// Whether `call` moves data. Two of those may well have the same arguments.
 pub fn is_transfer(call: &Call) -> bool {
     matches!(timeout_of(call), Some((Timeout::Socket(_), _)))
 }
 
 /// Whether two calls differ at most in their timeouts, as do those that an event loop makes.
+#[allow(dead_code, reason = "not every processor can use a sighting")]
 pub fn is_like(seen: &Call, call: &Call) -> bool {
     let mut seen = *seen;
     if let Some((Timeout::Millis(index), _)) = timeout_of(&seen) {
@@ -102,22 +112,27 @@ fn timeout_of(call: &Call) -> Option<(Timeout, bool)> {
             FUTEX_WAIT_BITSET => (Steady, true),
             _ => return None,
         },
-        legacy::POLL => (Millis(2), true),
+        numbers::POLL => (Millis(2), true),
         SYS_nanosleep => (Span(0), true),
         SYS_clock_nanosleep if second & TIMER_ABSTIME == 0 => (Span(2), true),
-        legacy::EPOLL_WAIT | SYS_epoll_pwait => (Millis(3), false),
+        numbers::EPOLL_WAIT | SYS_epoll_pwait => (Millis(3), false),
         SYS_epoll_pwait2 | SYS_semtimedop => (Span(3), false),
         SYS_rt_sigtimedwait => (Span(2), false),
         SYS_io_getevents => (Span(4), false),
         SYS_read | SYS_readv | SYS_recvfrom | SYS_recvmsg | SYS_recvmmsg | SYS_accept
         | SYS_accept4 => (Socket(SO_RCVTIMEO), false),
-        SYS_write | SYS_writev | SYS_sendto | SYS_sendmsg | SYS_sendmmsg | SYS_sendfile
+        SYS_write
+        | SYS_writev
+        | SYS_sendto
+        | SYS_sendmsg
+        | SYS_sendmmsg
+        | numbers::SENDFILE
         | SYS_connect => (Socket(SO_SNDTIMEO), false),
-        legacy::SELECT
+        numbers::SELECT
         | SYS_pselect6
         | SYS_ppoll
         | SYS_clock_nanosleep
-        | legacy::PAUSE
+        | numbers::PAUSE
         | SYS_rt_sigsuspend
         | SYS_futex_waitv
         | SYS_futex_wait

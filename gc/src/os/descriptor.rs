@@ -1,5 +1,4 @@
-//! What glibc's descriptor of a thread tells: where its stack and its thread-locals are. Their layout
-//! around the thread pointer depends on the processor.
+//! What glibc's descriptor of a thread tells: where its stack and its thread-locals are.
 
 use std::ffi::c_void;
 use std::mem;
@@ -10,17 +9,17 @@ use super::arch::{self, WORD, load_word};
 use super::loader_tables::Layout;
 use super::memory::{PAGE, at, is_mapped};
 use super::modules::{self, LocalsBlock};
+use super::page;
+use super::processor::locals;
 
-/// Bytes at the start of glibc's `struct pthread` that cover its stack's bounds, the thread's
-/// argument and result, and the values of its first 32 keys. The whole is 2,304 bytes or more.
-const DESCRIPTOR_BYTES: usize = 2048;
-
+/// The most that aligning the thread-locals is taken to leave unused at the top of a stack.
+const MAX_PADDING: usize = 64 << 10;
 const KEY_BLOCKS: usize = 32;
 const KEY_BLOCK_BYTES: usize = 32 * 2 * WORD;
 
 /// The offset in a descriptor of the table of its blocks of keys.
 static KEY_TABLE: AtomicUsize = AtomicUsize::new(0);
-/// Bytes of thread-locals just below each descriptor.
+/// The loader's room for the thread-locals that lie beside each descriptor.
 static STATIC_TLS_BYTES: AtomicUsize = AtomicUsize::new(0);
 
 unsafe extern "C" {
@@ -32,7 +31,8 @@ pub(super) fn prepare() {
     type Query = extern "C" fn(&mut usize, &mut usize);
     // The table comes just after the first block, and starts with its address.
     let own = Descriptor::current();
-    let mut offsets = (KEY_BLOCK_BYTES..DESCRIPTOR_BYTES - KEY_BLOCKS * WORD).step_by(WORD);
+    let mut offsets =
+        (KEY_BLOCK_BYTES..locals::descriptor_bytes() - KEY_BLOCKS * WORD).step_by(WORD);
     let table = offsets.find(|offset| own.word(offset / WORD) == own.0 + offset - KEY_BLOCK_BYTES);
     KEY_TABLE.store(table.unwrap_or(0), Ordering::Relaxed);
     // SAFETY: the name is a C string.
@@ -57,7 +57,7 @@ pub struct Descriptor(usize);
 impl Descriptor {
     /// The calling thread's.
     pub fn current() -> Self {
-        Self(arch::thread_pointer())
+        Self(arch::thread_pointer() - locals::descriptor_offset())
     }
 
     /// Its address.
@@ -74,8 +74,26 @@ impl Descriptor {
     }
 
     fn word(self, index: usize) -> usize {
-        // SAFETY: callers stay within `DESCRIPTOR_BYTES` of a live thread's descriptor.
+        // SAFETY: callers stay within the first bytes of a live thread's descriptor.
         unsafe { load_word(self.0 + index * WORD) }
+    }
+
+    fn thread_pointer(self) -> usize {
+        self.0 + locals::descriptor_offset()
+    }
+
+    /// The room for its thread-locals with a fixed place, were the descriptor to take `bytes`.
+    fn room(self, bytes: usize) -> Range<usize> {
+        locals::within(
+            self.thread_pointer(),
+            locals::most_reach(static_tls_bytes(), bytes),
+        )
+    }
+
+    /// About where it and its thread-locals end, whichever is higher. It errs towards less.
+    fn upper_end(self) -> usize {
+        let bytes = locals::descriptor_bytes();
+        self.room(bytes).end.max(self.0 + bytes)
     }
 
     /// The stack of a thread made by `pthread_create`, which has the thread-locals and the
@@ -84,6 +102,7 @@ impl Descriptor {
     /// start, size and guard size of a block that ends just above this descriptor.
     pub fn created_stack(self) -> Option<Range<usize>> {
         static INDEX: AtomicUsize = AtomicUsize::new(0);
+        let least_above = self.upper_end() - self.0;
         let stack_at = |index| {
             let (start, size, guard) =
                 (self.word(index), self.word(index + 1), self.word(index + 2));
@@ -91,15 +110,17 @@ impl Descriptor {
             let above = top.checked_sub(self.0)?;
             let plausible = (PAGE..self.0).contains(&start)
                 && (libc::PTHREAD_STACK_MIN..start).contains(&size)
-                && (DESCRIPTOR_BYTES..16 * PAGE).contains(&above)
+                && (least_above..least_above + MAX_PADDING).contains(&above)
                 && guard < self.0 - start
                 && guard.is_multiple_of(PAGE);
             plausible.then(|| start + guard..top)
         };
         stack_at(INDEX.load(Ordering::Relaxed)).or_else(|| {
-            (0..DESCRIPTOR_BYTES / WORD - 2).rev().find_map(|index| {
-                stack_at(index).inspect(|_| INDEX.store(index, Ordering::Relaxed))
-            })
+            (0..locals::descriptor_bytes() / WORD - 2)
+                .rev()
+                .find_map(|index| {
+                    stack_at(index).inspect(|_| INDEX.store(index, Ordering::Relaxed))
+                })
         })
     }
 
@@ -108,10 +129,7 @@ impl Descriptor {
         match self.created_stack() {
             Some(stack) => stack.contains(&address).then(|| {
                 // The thread-locals at its top are no part of it.
-                let below = |layout: &Layout| {
-                    self.0 + layout.descriptor_bytes
-                        - static_tls_bytes().max(layout.descriptor_bytes)
-                };
+                let below = |layout: &Layout| self.room(layout.descriptor_bytes).start.min(self.0);
                 address..Layout::get().map_or(stack.end, below)
             }),
             // The kernel keeps a gap below the main stack, so no other mapping joins up with it.
@@ -123,8 +141,10 @@ impl Descriptor {
     pub fn whole_stack(self) -> Range<usize> {
         self.created_stack().unwrap_or_else(|| {
             let top = main_stack_top();
-            let steps = (PAGE.ilog2()..40).rev().map(|power| 1 << power);
-            let lowest = steps.fold(top & !(PAGE - 1), |low, step| {
+            let steps = (page::kernel_size().ilog2()..40)
+                .rev()
+                .map(|power| 1 << power);
+            let lowest = steps.fold(top & !(page::kernel_size() - 1), |low, step| {
                 let lower = low.saturating_sub(step);
                 if is_mapped(lower..top) { lower } else { low }
             });
@@ -132,18 +152,16 @@ impl Descriptor {
         })
     }
 
-    /// The thread-locals that lie at a fixed distance below it, which is at most `reach`.
+    /// The thread-locals that lie at a fixed distance from it, which is at most `reach`.
     pub fn static_locals(self, reach: Option<usize>) -> Range<usize> {
-        let start = reach.map(|reach| self.0 - reach).unwrap_or_else(|| {
-            // The reported size includes the descriptor's, so the start may overshoot a little.
-            let start = self.0 - static_tls_bytes().saturating_sub(DESCRIPTOR_BYTES);
-            if is_mapped(start..self.0) {
-                start
-            } else {
-                start.next_multiple_of(PAGE)
-            }
-        });
-        start..self.0
+        if let Some(reach) = reach {
+            return locals::within(self.thread_pointer(), reach);
+        }
+        // The descriptor's whole size is not known, so the start may overshoot a little.
+        match self.room(locals::descriptor_bytes()) {
+            room if room.is_empty() || is_mapped(room.clone()) => room,
+            room => room.start.next_multiple_of(page::kernel_size())..room.end,
+        }
     }
 
     /// The part of it that has the values of the thread's first 32 keys, its argument and its result.
@@ -151,7 +169,7 @@ impl Descriptor {
         let skipped = KEY_TABLE
             .load(Ordering::Relaxed)
             .saturating_sub(KEY_BLOCK_BYTES);
-        self.0 + skipped..self.0 + DESCRIPTOR_BYTES
+        self.0 + skipped..self.0 + locals::descriptor_bytes()
     }
 
     /// The values of its other keys, which are in blocks from `malloc`.
@@ -180,17 +198,17 @@ impl Descriptor {
     }
 
     fn is_static(self, address: usize) -> bool {
-        self.0.wrapping_sub(address) <= static_tls_bytes()
+        locals::within(self.thread_pointer(), static_tls_bytes()).contains(&address)
     }
 
     fn start_of(self, block: LocalsBlock) -> Option<usize> {
-        // The descriptor's second word points into a vector of two-word entries, indexed by module;
+        // A word at the thread pointer points into a vector of two-word entries, indexed by module;
         // entry 0 holds its generation, and the one before that its length.
         const ENTRY: usize = 2 * WORD;
         const UNUSED: usize = usize::MAX;
-        let vector = self.word(1);
         // SAFETY: that is the layout of the thread's vector.
         let start = unsafe {
+            let vector = load_word(self.thread_pointer() + locals::TABLE_WORD * WORD);
             (block.number <= load_word(vector - ENTRY) && block.generation <= load_word(vector))
                 .then(|| load_word(vector + block.number * ENTRY))
         };
@@ -205,7 +223,7 @@ impl Descriptor {
 /// spare ones are used up.
 #[derive(Clone, Copy)]
 pub struct LocalPlace {
-    /// `None` if it is at a fixed distance from the descriptor.
+    /// `None` if it is at a fixed distance from the thread pointer.
     block: Option<LocalsBlock>,
     offset: usize,
 }
@@ -219,11 +237,11 @@ impl LocalPlace {
         let start = block.and_then(|block| thread.start_of(block));
         Self {
             block: start.and(block),
-            offset: address.wrapping_sub(start.unwrap_or(thread.0)),
+            offset: address.wrapping_sub(start.unwrap_or(thread.thread_pointer())),
         }
     }
 
-    /// How far it is from every thread's descriptor, if that is the same for all.
+    /// How far it is from the thread pointer, if that is the same for all.
     pub fn fixed_offset(self) -> Option<usize> {
         self.block.is_none().then_some(self.offset)
     }
@@ -231,9 +249,9 @@ impl LocalPlace {
     /// The calling thread's copy, unless the thread has never used a thread-local of this module.
     pub fn get<T>(self) -> Option<*const T> {
         let thread = Descriptor::current();
-        let start = self
-            .block
-            .map_or(Some(thread.0), |block| thread.start_of(block))?;
+        let start = self.block.map_or(Some(thread.thread_pointer()), |block| {
+            thread.start_of(block)
+        })?;
         Some(at::<T>(start.wrapping_add(self.offset)).cast_const())
     }
 }
@@ -244,17 +262,24 @@ impl LocalPlace {
 /// Each page of the mapping for which `is_touched` holds is readable.
 pub unsafe fn is_created_stack(
     mapping: &Range<usize>,
-    is_touched: impl FnOnce(usize) -> bool,
+    is_touched: impl FnMut(usize) -> bool,
 ) -> bool {
     const ALIGNMENT: usize = 64;
-    let top_page = mapping.end - PAGE;
-    let fills_mapping =
-        |stack: Range<usize>| (stack.start..stack.end.next_multiple_of(PAGE)) == *mapping;
-    is_touched(top_page)
-        && (top_page..=mapping.end - DESCRIPTOR_BYTES)
+    let (own, table) = (Descriptor::current(), KEY_TABLE.load(Ordering::Relaxed));
+    let highest = mapping.end.saturating_sub(own.upper_end() - own.0) / ALIGNMENT * ALIGNMENT;
+    let lowest = highest.saturating_sub(PAGE / 2);
+    // A descriptor's table of keys starts with an address in the descriptor itself.
+    let is_descriptor = |at: &Descriptor| at.word(table / WORD) + KEY_BLOCK_BYTES == at.0 + table;
+    let fills_mapping = |stack: Range<usize>| {
+        (stack.start..stack.end.next_multiple_of(page::kernel_size())) == *mapping
+    };
+    let mut pages = (lowest / PAGE * PAGE..highest + locals::descriptor_bytes()).step_by(PAGE);
+    lowest >= mapping.start
+        && pages.all(is_touched)
+        && (lowest..=highest)
             .step_by(ALIGNMENT)
             .map(Descriptor)
-            .any(|at| at.word(0) == at.0 && at.created_stack().is_some_and(fills_mapping))
+            .any(|at| is_descriptor(&at) && at.created_stack().is_some_and(fills_mapping))
 }
 
 /// The address above the main thread's first frame.

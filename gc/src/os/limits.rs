@@ -7,7 +7,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::memory::PAGE;
+use super::page;
 
 /// The processors that the program could use when it began, before any of its threads pinned itself.
 static PROCESSORS: OnceLock<libc::cpu_set_t> = OnceLock::new();
@@ -63,7 +63,7 @@ pub fn note_quota() {
 /// The machine's memory, in bytes.
 pub fn physical_memory() -> usize {
     // SAFETY: always allowed.
-    unsafe { libc::sysconf(libc::_SC_PHYS_PAGES) }.max(0) as usize * PAGE
+    unsafe { libc::sysconf(libc::_SC_PHYS_PAGES) }.max(0) as usize * page::kernel_size()
 }
 
 /// The lower of `ulimit -v` and `ulimit -d`, in bytes; `usize::MAX` without either.

@@ -231,19 +231,20 @@ impl Lines {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::os::memory::{PAGE, at};
+    use crate::os::memory::at;
 
     #[test]
     fn queries_and_text_both_tell_a_guard_from_a_readable_page() {
-        let memory = memmap2::MmapMut::map_anon(7 * PAGE).unwrap();
-        let page = |index| memory.as_ptr().expose_provenance() + index * PAGE;
+        let size = crate::os::page::kernel_size();
+        let memory = memmap2::MmapMut::map_anon(7 * size).unwrap();
+        let page = |index| memory.as_ptr().expose_provenance() + index * size;
         for (index, access) in [
             (0, libc::PROT_NONE),
             (3, libc::PROT_READ),
             (6, libc::PROT_NONE),
         ] {
             // SAFETY: the page is ours, and is not used.
-            assert_eq!(unsafe { libc::mprotect(at(page(index)), PAGE, access) }, 0);
+            assert_eq!(unsafe { libc::mprotect(at(page(index)), size, access) }, 0);
         }
         for answers_queries in [true, false] {
             let mut list = Mappings {

@@ -4,11 +4,12 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64, AtomicUsize};
 
 use super::arch::{WORD, load_word};
+use super::page;
 pub use super::reservation::Reservation;
 
-/// Bytes in a page.
+/// Bytes in the smallest page, and in the unit that tables and scans count in. See [`page`] for the real one.
 pub const PAGE: usize = 4096;
-/// Bytes in a huge page.
+/// Bytes in the huge pages that are asked for.
 pub const HUGE_PAGE: usize = 2 << 20;
 
 /// A type that is valid when all its bytes are zero.
@@ -57,16 +58,12 @@ pub fn addresses_of<T>(table: &[T]) -> Range<usize> {
     table.as_ptr().addr()..table.as_ptr().addr() + size_of_val(table)
 }
 
-/// The whole pages inside `range`.
-pub fn pages_within(range: &Range<usize>) -> Range<usize> {
-    range.start.next_multiple_of(PAGE)..range.end & !(PAGE - 1)
-}
-
-/// Asks for huge pages under `range`, which saves page faults and TLB misses, or for none.
+/// Asks for huge pages under `range`, which saves page faults and TLB misses, or for none. Where pages
+/// are larger, huge ones take 32 or 512 MiB, and are never asked for.
 pub fn prefer_huge_pages(range: Range<usize>, preferred: bool) {
     advise(
         range,
-        if preferred {
+        if preferred && page::size() == PAGE {
             libc::MADV_HUGEPAGE
         } else {
             libc::MADV_NOHUGEPAGE
@@ -89,14 +86,14 @@ pub unsafe fn release(range: Range<usize>) -> bool {
 }
 
 fn advise(range: Range<usize>, advice: i32) -> bool {
-    let pages = pages_within(&range);
+    let pages = page::within(&range);
     // SAFETY: only `release` passes advice that changes contents, and its caller vouches for that.
     pages.is_empty() || unsafe { libc::madvise(at(pages.start), pages.len(), advice) == 0 }
 }
 
 /// Whether every page of `range` is mapped.
 pub fn is_mapped(range: Range<usize>) -> bool {
-    let start = range.start & !(PAGE - 1);
+    let start = range.start & !(page::kernel_size() - 1);
     let len = range.end.wrapping_sub(start);
     // SAFETY: an asynchronous `msync` does nothing but check its range. It is made as a raw call
     // because the wrapper is a cancellation point.

@@ -1,10 +1,12 @@
-//! Everything that knows the processor, the kernel or the C library. A port replaces this folder.
+//! Everything that knows the processor, the kernel or the C library. What differs between processors
+//! is in a folder for each, with the same files and the same items.
 //!
 //! Unless its documentation says otherwise, nothing here allocates or takes a lock, so it may be
 //! called inside the global allocator and while other threads are stopped.
 
-#[cfg(not(all(target_arch = "x86_64", target_os = "linux", target_env = "gnu")))]
-compile_error!("besom supports only x86-64 Linux with glibc");
+#[cfg_attr(target_arch = "aarch64", path = "aarch64/mod.rs")]
+#[cfg_attr(target_arch = "x86_64", path = "x86_64/mod.rs")]
+mod processor;
 
 pub mod arch;
 pub mod calls;
@@ -18,6 +20,7 @@ mod loader_tables;
 pub mod mappings;
 pub mod memory;
 pub mod modules;
+pub mod page;
 pub mod peek;
 pub mod process;
 pub mod reservation;

@@ -4,7 +4,9 @@ use std::ffi::{CStr, c_int, c_void};
 use std::ops::Range;
 
 use super::loader_tables::Layout;
-use super::memory::{PAGE, at};
+use super::memory::at;
+use super::page;
+use super::processor::locals;
 
 /// The thread-locals of one module, of which each thread may have a copy.
 #[derive(Clone, Copy)]
@@ -20,7 +22,7 @@ pub struct Module<'a> {
     pub(super) path: *const libc::c_char,
     pub(super) headers: &'a [libc::Elf64_Phdr],
     pub(super) locals_number: usize,
-    /// How far its thread-locals are from each thread's descriptor. 0 if that varies or is not known.
+    /// How far its thread-locals are from each thread pointer. 0 if that varies or is not known.
     pub(super) locals_offset: usize,
 }
 
@@ -67,7 +69,15 @@ impl Module<'_> {
     /// The pages that it has been loaded into.
     pub fn pages(&self) -> impl Iterator<Item = Range<usize>> {
         let spans = self.segments(libc::PT_LOAD).map(|header| self.span(header));
-        spans.map(|span| span.start / PAGE * PAGE..span.end.next_multiple_of(PAGE))
+        let size = page::kernel_size();
+        spans.map(move |span| span.start / size * size..span.end.next_multiple_of(size))
+    }
+
+    fn static_locals_reach(&self) -> usize {
+        let header = self.segments(libc::PT_TLS).next();
+        (header.filter(|_| self.locals_offset != 0)).map_or(0, |header| {
+            locals::reach(self.locals_offset, header.p_memsz as usize)
+        })
     }
 
     pub(super) fn holds(&self, address: usize) -> bool {
@@ -153,11 +163,11 @@ impl Settled<'_> {
         }
     }
 
-    /// How far from each thread's descriptor the thread-locals with a fixed place reach, if that is known.
+    /// How far from each thread pointer the thread-locals with a fixed place reach, if that is known.
     pub fn static_locals_reach(&self) -> Option<usize> {
         let mut reach = 0;
         self.0.0?;
-        self.for_each(|module| reach = reach.max(module.locals_offset));
+        self.for_each(|module| reach = reach.max(module.static_locals_reach()));
         Some(reach)
     }
 }

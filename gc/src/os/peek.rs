@@ -6,10 +6,11 @@ use super::arch::{WORD, load_word};
 use super::errno;
 use super::fd::KeptFd;
 use super::memory::{PAGE, at};
+use super::page;
 
 /// Whether all of `range` can be read now. Before Linux 5.14 the answer is always no.
 pub fn is_readable(range: &Range<usize>) -> bool {
-    let start = range.start & !(PAGE - 1);
+    let start = range.start & !(page::kernel_size() - 1);
     // SAFETY: it only takes the faults that reading would.
     unsafe { libc::madvise(at(start), range.end - start, libc::MADV_POPULATE_READ) == 0 }
 }

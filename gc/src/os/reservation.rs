@@ -5,14 +5,12 @@
 //! tests nothing: it looks up only addresses that the heap has grown over, except in a table that is
 //! [readable](Reservation::readable_table) throughout.
 
-use std::mem::ManuallyDrop;
 use std::ops::Range;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
-use memmap2::MmapOptions;
-
 use super::memory::{self, HUGE_PAGE, PAGE, Zeroed, at};
+use super::page;
 
 /// The heap and its tables.
 const MAX_PARTS: usize = 32;
@@ -20,9 +18,9 @@ const MAX_PARTS: usize = 32;
 const MIN_LEAD: usize = 4 << 20;
 
 fn protect(range: Range<usize>, access: i32) -> bool {
-    let start = range.start & !(PAGE - 1);
+    let pages = page::around(&range);
     // SAFETY: callers pass their own memory, and take no access away that is in use.
-    range.is_empty() || unsafe { libc::mprotect(at(start), range.end - start, access) == 0 }
+    range.is_empty() || unsafe { libc::mprotect(at(pages.start), pages.len(), access) == 0 }
 }
 
 /// Makes a part of a reservation readable and writable, and returns whether the system allowed that.
@@ -54,7 +52,11 @@ impl Part {
     fn open_more(&self, bytes: usize) -> bool {
         let (start, len) = (self.start.load(Relaxed), self.len.load(Relaxed));
         // A huge page can only be had if all of it is open.
-        let unit = if bytes > HUGE_PAGE { HUGE_PAGE } else { PAGE };
+        let unit = if bytes > HUGE_PAGE {
+            HUGE_PAGE
+        } else {
+            page::size()
+        };
         let end = (start + bytes).next_multiple_of(unit).min(start + len);
         // Only the new pages, since the program may have protected some of the others.
         let is_open = bytes <= len && open(start + self.open.load(Relaxed)..end);
@@ -110,7 +112,7 @@ impl Growth {
         let open = |table: &Part| {
             let len = table.len.load(Relaxed);
             // A page more, so that the entry just past the heap's end is there too.
-            table.open_to(len.min((len as u128 * bytes as u128 / whole) as usize + PAGE))
+            table.open_to(len.min((len as u128 * bytes as u128 / whole) as usize + page::size()))
         };
         let is_open = self.heap.open_to(bytes) && self.tables.iter().all(open);
         if is_open {
@@ -126,7 +128,7 @@ impl Growth {
             let last_page = at(self.heap.start.load(Relaxed) + mapped);
             // SAFETY: the page is ours and closed. The call fails if anything lies in the way. Unlike
             // a new mapping, the new pages keep this one's advice and write tracking.
-            if unsafe { libc::mremap(last_page, PAGE, bytes - mapped + PAGE, 0) }
+            if unsafe { libc::mremap(last_page, page::size(), bytes - mapped + page::size(), 0) }
                 == libc::MAP_FAILED
             {
                 return false;
@@ -153,11 +155,13 @@ impl Reservation {
     /// Reserves `bytes`, if the process's limits allow it.
     pub fn new(bytes: usize) -> Option<Self> {
         // Each part may need a page before it, and the growth and the last page are extra.
-        let bytes = bytes.next_multiple_of(PAGE) + (2 * MAX_PARTS + 4) * PAGE;
+        let bytes = bytes.next_multiple_of(page::size()) + (2 * MAX_PARTS + 4) * page::size();
         let start = map_closed(0, bytes)?;
         let own = start..start + size_of::<Growth>();
         // Whatever is mapped next above should not seem to have a guard page, as a stack has.
-        if !open(own.clone()) || !protect(start + bytes - PAGE..start + bytes, libc::PROT_READ) {
+        if !open(own.clone())
+            || !protect(start + bytes - page::size()..start + bytes, libc::PROT_READ)
+        {
             return None;
         }
         Some(Self {
@@ -185,14 +189,14 @@ impl Reservation {
         let start = places
             .map(|place| place * spacing + LOW_HALF)
             .find(|&start| {
-                let given = map_closed(start, least + PAGE);
+                let given = map_closed(start, least + page::size());
                 given
                     .filter(|&given| given != start)
-                    .inspect(|&elsewhere| unmap(elsewhere, least + PAGE));
+                    .inspect(|&elsewhere| unmap(elsewhere, least + page::size()));
                 given == Some(start)
             })?;
         let Some(reservation) = Self::new(bytes) else {
-            unmap(start, least + PAGE);
+            unmap(start, least + page::size());
             return None;
         };
         reservation.growth.heap.set(&(start..start + most));
@@ -224,12 +228,12 @@ impl Reservation {
 
     /// Another library's collector would take open memory just above a closed page for a stack.
     fn place(&mut self, bytes: usize, align: usize) -> Range<usize> {
-        if !self.follows_closed && align <= PAGE {
+        if !self.follows_closed && align <= page::size() {
             return self.skip(bytes, align);
         }
-        self.skip(PAGE, PAGE);
-        let range = self.skip(bytes, align.max(PAGE));
-        protect(range.start - PAGE..range.start, libc::PROT_READ);
+        self.skip(page::size(), page::size());
+        let range = self.skip(bytes, align.max(page::size()));
+        protect(range.start - page::size()..range.start, libc::PROT_READ);
         range
     }
 
@@ -262,10 +266,13 @@ impl Reservation {
 
     /// Takes `bytes` that describe the heap in address order, and are opened as it grows.
     pub fn take_growing(&mut self, bytes: usize) -> Range<usize> {
-        let (range, part) = (self.place(bytes, PAGE), &self.growth.tables[self.tables]);
+        let (range, part) = (
+            self.place(bytes, page::size()),
+            &self.growth.tables[self.tables],
+        );
         self.tables += 1;
         part.set(&range);
-        part.open_to(bytes.min(PAGE));
+        part.open_to(bytes.min(page::size()));
         range
     }
 
@@ -287,7 +294,7 @@ impl Reservation {
         let table = self.growing_table(len);
         let range = memory::addresses_of(table);
         protect(
-            (range.start + PAGE).min(range.end)..range.end,
+            (range.start + page::size()).min(range.end)..range.end,
             libc::PROT_READ,
         );
         table
@@ -295,7 +302,10 @@ impl Reservation {
 
     /// Takes a table that is filled from its start. An entry may be used once the part is open that far.
     pub fn closed_table<T: Zeroed>(&mut self, len: usize) -> (&'static mut [T], Part) {
-        let (range, part) = (self.place(len * size_of::<T>(), PAGE), Part::default());
+        let (range, part) = (
+            self.place(len * size_of::<T>(), page::size()),
+            Part::default(),
+        );
         part.set(&range);
         // SAFETY: it has just been taken.
         (unsafe { table_at(range) }, part)
@@ -322,9 +332,13 @@ unsafe fn table_at<T: Zeroed>(range: Range<usize>) -> &'static mut [T] {
 /// Maps `bytes`, at `hint` if that is free.
 fn map_closed(hint: usize, bytes: usize) -> Option<usize> {
     let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
+    let slack = page::size() - page::kernel_size();
     // SAFETY: the kernel chooses a place that is not in use.
-    let start = unsafe { libc::mmap(at(hint), bytes, libc::PROT_NONE, flags, -1, 0) };
-    let start = (start != libc::MAP_FAILED).then(|| start.expose_provenance())?;
+    let given = unsafe { libc::mmap(at(hint), bytes + slack, libc::PROT_NONE, flags, -1, 0) };
+    let given = (given != libc::MAP_FAILED).then(|| given.expose_provenance())?;
+    let start = given.next_multiple_of(page::size());
+    unmap(given, start - given);
+    unmap(start + bytes, given + slack - start);
     // Most of it is sparse tables, where a huge page would be mostly waste.
     memory::prefer_huge_pages(start..start + bytes, false);
     Some(start)
@@ -332,23 +346,24 @@ fn map_closed(hint: usize, bytes: usize) -> Option<usize> {
 
 /// Takes back what [`map_closed`] has just given.
 fn unmap(start: usize, bytes: usize) {
-    // SAFETY: nothing knows of the mapping.
-    unsafe { libc::munmap(at(start), bytes) };
+    if bytes > 0 {
+        // SAFETY: nothing knows of the mapping.
+        unsafe { libc::munmap(at(start), bytes) };
+    }
 }
 
 /// `bytes` of zeroed memory that is never unmapped, nor taken for a stack, if the system allows it.
 pub fn map_for_good(bytes: usize) -> Option<usize> {
-    let mapping = MmapOptions::new()
-        .len(PAGE + bytes)
-        .no_reserve_swap()
-        .map_anon();
-    let fence = ManuallyDrop::new(mapping.ok()?)
-        .as_mut_ptr()
-        .expose_provenance();
-    memory::prefer_huge_pages(fence..fence + PAGE + bytes, false);
+    let len = page::size() + bytes.next_multiple_of(page::size());
+    let fence = map_closed(0, len)?;
+    let start = fence + page::size();
+    if !open(start..fence + len) {
+        unmap(fence, len);
+        return None;
+    }
     // What happens to lie below may look like a guard.
-    protect(fence..fence + PAGE, libc::PROT_READ);
-    Some(fence + PAGE)
+    protect(fence..start, libc::PROT_READ);
+    Some(start)
 }
 
 #[cfg(test)]

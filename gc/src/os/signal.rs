@@ -107,10 +107,11 @@ fn tag() -> usize {
 /// thread starts, so call this before each round of signals.
 pub fn install(handler: Handler) {
     HANDLER.get_or_init(|| handler);
+    let restorer = frame::restorer();
     let ours = Action {
         handler: receive as RawHandler as usize,
-        flags: (libc::SA_SIGINFO | libc::SA_RESTART) as u64 | SA_RESTORER,
-        restorer: frame::restorer(),
+        flags: (libc::SA_SIGINFO | libc::SA_RESTART) as u64 | restorer.map_or(0, |_| SA_RESTORER),
+        restorer: restorer.unwrap_or(0),
         // A stopped thread must not run the program's own handlers.
         mask: u64::MAX,
     };
@@ -152,10 +153,11 @@ extern "C-unwind" fn receive(signal: c_int, raw_info: *const c_void, context: *m
     let info = unsafe { &*raw_info.cast::<Info>() };
     if info.code == libc::SI_QUEUE && info.tag == tag() {
         // SAFETY: and the interrupted context, which is the handler's to change.
-        let frame = Frame(unsafe { &mut *context.cast() });
+        let context = unsafe { &mut *context.cast() };
         if let Some(&handler) = HANDLER.get() {
-            thread::preserving_errno(|| handler(info.ticket, frame));
+            thread::preserving_errno(|| handler(info.ticket, Frame(context)));
         }
+        Frame(context).depart();
         return;
     }
     let displaced = DISPLACED.load(Ordering::Acquire);

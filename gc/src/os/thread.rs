@@ -5,9 +5,8 @@ use std::mem::MaybeUninit;
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use super::memory::PAGE;
 use super::tasks::ThreadId;
-use super::{descriptor, limits};
+use super::{descriptor, limits, page};
 
 /// The calling thread's alternate signal stack, which may be empty.
 pub fn alternate_stack() -> Range<usize> {
@@ -65,7 +64,8 @@ pub fn spawn<F: Fn() + Copy + Send + 'static>(name: &CStr, body: F) -> bool {
     let body: *mut F = place.write(body);
     let (mut all, mut before) = (MaybeUninit::uninit(), MaybeUninit::uninit());
     let (mut attributes, mut thread) = (MaybeUninit::uninit(), 0);
-    let stack = (STACK_BYTES + descriptor::static_tls_bytes()).next_multiple_of(PAGE);
+    let stack =
+        (STACK_BYTES + descriptor::static_tls_bytes()).next_multiple_of(page::kernel_size());
     // SAFETY: each set is filled before it is read. The new thread inherits this mask.
     unsafe {
         libc::sigfillset(all.as_mut_ptr());

@@ -4,7 +4,8 @@
 use std::ops::Range;
 
 use super::fd::{self, LazyFd};
-use super::memory::{PAGE, at, overlap};
+use super::memory::{at, overlap};
+use super::page;
 
 // Bits of a page's entry.
 const PRESENT: u64 = 1 << 63;
@@ -27,14 +28,15 @@ impl PageMap {
     /// kernel will not tell.
     pub fn for_each_touched(&mut self, range: Range<usize>, mut visit: impl FnMut(Range<usize>)) {
         const ENTRY: usize = size_of::<u64>();
+        let size = page::kernel_size();
         let mut report = |pages: Range<usize>| {
-            let part = overlap(&(pages.start * PAGE..pages.end * PAGE), &range);
+            let part = overlap(&(pages.start * size..pages.end * size), &range);
             if !part.is_empty() {
                 visit(part);
             }
         };
         let (file, mut buffer) = (self.0.open(), [0; 256 * ENTRY]);
-        let (mut page, end) = (range.start / PAGE, range.end.div_ceil(PAGE));
+        let (mut page, end) = (range.start / size, range.end.div_ceil(size));
         let mut first_touched = page;
         while page < end {
             let wanted = buffer.len().min((end - page) * ENTRY);
@@ -56,18 +58,18 @@ impl PageMap {
 /// As [`PageMap::for_each_touched`], for a large part of the heap. Where nothing can be swapped out it
 /// asks only what is in memory, which is faster, and is not misled by write tracking.
 pub fn for_each_touched_in_heap(range: Range<usize>, mut visit: impl FnMut(Range<usize>)) {
-    let mut resident = [0u8; 1024];
-    let mut start = range.start & !(PAGE - 1);
+    let (size, mut resident) = (page::kernel_size(), [0u8; 1024]);
+    let mut start = range.start & !(size - 1);
     while start < range.end {
-        let len = (range.end - start).min(resident.len() * PAGE);
+        let len = (range.end - start).min(resident.len() * size);
         // SAFETY: the kernel writes a byte for each page.
         let is_known = unsafe { libc::mincore(at(start), len, resident.as_mut_ptr()) } == 0;
         if !is_known || has_swap() {
             return PageMap::default().for_each_touched(start.max(range.start)..range.end, visit);
         }
-        for pages in resident[..len.div_ceil(PAGE)].chunk_by(|a, b| (a ^ b) & 1 == 0) {
-            let part = overlap(&(start..start + pages.len() * PAGE), &range);
-            start += pages.len() * PAGE;
+        for pages in resident[..len.div_ceil(size)].chunk_by(|a, b| (a ^ b) & 1 == 0) {
+            let part = overlap(&(start..start + pages.len() * size), &range);
+            start += pages.len() * size;
             if pages[0] & 1 != 0 {
                 visit(part);
             }
@@ -90,8 +92,9 @@ mod tests {
 
     #[test]
     fn only_touched_pages_are_visited_unless_the_kernel_will_not_tell() {
-        let start = map_for_good(1000 * PAGE).unwrap();
-        let page = |index| start + index * PAGE;
+        let size = page::kernel_size();
+        let start = map_for_good(1000 * size).unwrap();
+        let page = |index| start + index * size;
         for index in [0, 255, 256, 700, 999] {
             // SAFETY: the page is ours.
             unsafe { at::<u8>(page(index)).write_volatile(1) };

@@ -7,8 +7,8 @@
 use std::fmt;
 use std::ops::Range;
 
-use super::errno;
 use super::fd::KeptFd;
+use super::{errno, page};
 
 const UFFD_USER_MODE_ONLY: i32 = 1;
 const UFFD_API: u64 = 0xaa;
@@ -132,7 +132,7 @@ impl Tracker {
             pagemap,
             process: std::process::id(),
         };
-        tracker.take_written(range.start..range.start + super::memory::PAGE, |_| {})?;
+        tracker.take_written(range.start..range.start + page::size(), |_| {})?;
         Ok(tracker)
     }
 
@@ -188,13 +188,13 @@ impl Tracker {
             let found = unsafe { control(&self.pagemap, PAGEMAP_SCAN, &mut scan, "PAGEMAP_SCAN") }?;
             regions[..found]
                 .iter()
-                .for_each(|&[start, end, _]| visit(start..end));
+                .for_each(|&[start, end, _]| visit(page::around(&(start..end))));
             start = scan.walk_end;
         }
         Ok(())
     }
 
-    /// Protects the pages of `range`. One that stays open only counts as written.
+    /// Protects the pages that `range` touches. One that stays open only counts as written.
     pub fn protect(&self, range: Range<usize>) {
         self.change_protection(range, UFFDIO_WRITEPROTECT_MODE_WP);
     }
@@ -207,6 +207,7 @@ impl Tracker {
 
     fn change_protection(&self, range: Range<usize>, mode: usize) {
         const STEP: usize = STRIDE / 8;
+        let range = page::around(&range);
         for start in range.clone().step_by(STEP) {
             let mut request = [start, STEP.min(range.end - start), mode];
             // SAFETY: the array is a `struct uffdio_writeprotect`.

@@ -19,6 +19,9 @@ use super::memory::at;
 use super::{arch, loader_tables, signal};
 
 /// Where the frame of any handler that starts on a parked thread must land.
+///
+/// The thread lays it, stores `own` with `Release`, and only then lets signals in. That call and the closing
+/// of the gate take one lock in the kernel, so a collector that still reads 0 has closed the gate in time.
 #[derive(Default)]
 pub struct Tripwire {
     /// 0 while the thread has yet to let signals in.
@@ -159,7 +162,11 @@ impl Wait {
                 (CALLED_OFF, _) if self.has_socket_timed_out() => break -libc::EAGAIN as isize,
                 (HANDLER_RAN | CALLED_OFF, _) => {}
                 // An emulator, or a seccomp filter.
-                (error, true) if [libc::ENOSYS, libc::EPERM].contains(&(-error as c_int)) => {}
+                (error, true) if [libc::ENOSYS, libc::EPERM].contains(&(-error as c_int)) => {
+                    if self.call.number == libc::SYS_restart_syscall {
+                        break INTERRUPTED;
+                    }
+                }
                 (result, _) => break result,
             }
         };

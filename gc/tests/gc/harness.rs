@@ -16,6 +16,13 @@ use crate::support::{leaving_no_trace, os};
 
 const CASE_VARIABLE: &str = "GC_TEST_CASE";
 
+/// How many times as long a case may take. An emulator sets `GC_TEST_SLOWNESS`.
+fn slowness() -> u32 {
+    env::var("GC_TEST_SLOWNESS").map_or(1, |factor| {
+        factor.parse().expect("GC_TEST_SLOWNESS is a number")
+    })
+}
+
 /// A case named after its module and function.
 macro_rules! case {
     ($body:ident) => {
@@ -122,7 +129,7 @@ impl Case {
         let id = child.id();
         let (sender, finished) = mpsc::channel();
         thread::spawn(move || sender.send(child.wait_with_output()));
-        let (output, fault) = match finished.recv_timeout(self.time_limit) {
+        let (output, fault) = match finished.recv_timeout(self.time_limit * slowness()) {
             Ok(output) => {
                 let output = output?;
                 let fault = self.fault_in(&output);
@@ -132,7 +139,10 @@ impl Case {
                 os::kill(id);
                 (
                     finished.recv()??,
-                    Some(format!("still running after {:?}", self.time_limit)),
+                    Some(format!(
+                        "still running after {:?}",
+                        self.time_limit * slowness()
+                    )),
                 )
             }
         };

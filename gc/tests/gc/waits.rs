@@ -21,6 +21,8 @@ pub fn cases() -> Vec<Case> {
         case!(every_timeout_fires),
         case!(every_timeout_fires_where_the_kernel_hides_the_call),
         case!(short_waits_in_a_loop_are_never_interrupted),
+        // Elsewhere `poll` is made with `ppoll`, which writes back what is left.
+        #[cfg(target_arch = "x86_64")]
         case!(poll_keeps_its_deadline),
         case!(parked_threads_get_what_they_wait_for),
         case!(idle_threads_are_woken_once),
@@ -237,6 +239,7 @@ fn short_waits_in_a_loop_are_never_interrupted() {
 }
 
 /// Its argument does not say what is left, so repeating it would not do.
+#[cfg(target_arch = "x86_64")]
 fn poll_keeps_its_deadline() {
     let (tell, id) = mpsc::channel();
     thread::spawn(move || {

@@ -22,7 +22,7 @@ pub const FEATURES: [&str; 13] = [
     "unix",
     "linux",
     "gnu-linux",
-    "x86-64",
+    crate::os::PROCESSOR,
     "little-endian",
 ];
 

@@ -29,7 +29,7 @@ pub struct Big {
 
 impl Big {
     pub fn to_big_int(self) -> BigInt {
-        // SAFETY: any bits are a valid `u32`, and x86-64 puts the low half of a limb first.
+        // SAFETY: any bits are a valid `u32`, and each supported processor puts the low half of a limb first.
         let (_, digits, _) = unsafe { self.limbs.align_to::<u32>() };
         BigInt::from_slice(
             if self.is_negative {

@@ -3,7 +3,6 @@
 //! Each keeps its victims' only pointers where marking does not look, so they are unmarked when the
 //! test moves them: just as if the marker had not yet reached the object that held them.
 
-use std::arch::asm;
 use std::cell::Cell;
 use std::hint::black_box;
 use std::io::{Read, Write};
@@ -15,6 +14,7 @@ use std::time::Duration;
 
 use super::concurrent::Probe;
 use crate::collector::pace::Mode;
+use crate::os::arch;
 use crate::os::arch::scrub_stack;
 use crate::os::memory::at;
 use crate::{Gc, gc_alloc, is_ptr, runtime};
@@ -320,24 +320,11 @@ fn moved_into_a_register() {
     let (victims, step) = (Unscanned::victims(), AtomicU32::new(0));
     collection.run_to(Probe::Marked);
     let _alone = thread::scope(|scope| {
-        // SAFETY: reads four of the addresses, then spins on `step`.
-        scope.spawn(|| unsafe {
-            asm!(
-                "mov r12, [{victims}]",
-                "mov r13, [{victims} + 800]",
-                "mov rax, [{victims} + 1600]",
-                "movq xmm7, [{victims} + 2400]",
-                "mov dword ptr [{step}], {holding}",
-                "2: pause",
-                "cmp dword ptr [{step}], {done}",
-                "jne 2b",
-                victims = in(reg) victims.0.as_ptr(),
-                step = in(reg) step.as_ptr(),
-                holding = const HOLDING,
-                done = const DONE,
-                out("r12") _, out("r13") _, out("rax") _, out("xmm7") _,
-            );
-        });
+        let places =
+            [0, 100, 200, 300].map(|index| (&raw const victims.0[index]).expose_provenance());
+        let step = &step;
+        // SAFETY: they are four of the victims' words.
+        scope.spawn(move || unsafe { arch::hold_in_registers(places, step, HOLDING, DONE) });
         while step.load(SeqCst) != HOLDING {
             thread::yield_now();
         }

@@ -13,6 +13,7 @@ use crate::os::descriptor;
 use crate::os::mappings::{Mapping, Mappings};
 use crate::os::memory::{PAGE, Reservation, is_malloc_arena, overlap};
 use crate::os::modules::Settled;
+use crate::os::page;
 use crate::os::reservation::Part;
 use crate::os::tasks::ThreadId;
 use crate::os::touched::PageMap;
@@ -90,7 +91,7 @@ impl Ranges {
     /// The first address from `address` up where there is room for a guard and a stack.
     fn next_gap(&self, mut address: usize) -> usize {
         for range in self.from(address) {
-            if range.start > address + PAGE {
+            if range.start > address + page::kernel_size() {
                 break;
             }
             address = range.end;
@@ -261,9 +262,9 @@ fn may_hold_stack(mapping: &Mapping, has_unguarded: bool, pages: &mut PageMap) -
     if !mapping.is_guarded {
         return has_unguarded;
     }
-    let mut is_touched = |page: usize| {
+    let mut is_touched = |start: usize| {
         let mut is_touched = false;
-        pages.for_each_touched(page..page + PAGE, |_| is_touched = true);
+        pages.for_each_touched(start..start + PAGE, |_| is_touched = true);
         is_touched
     };
     // SAFETY: the mapping is readable, and the world is stopped.

@@ -1,20 +1,9 @@
-//! An object survives when its only pointer is in a register, or below the stack pointer.
-//!
-//! Each routine here is given the complement of an address, and makes the address itself in one
-//! place only.
+//! The routines for x86-64.
 
 use std::arch::naked_asm;
-use std::sync::atomic::{AtomicU8, Ordering::SeqCst};
-use std::thread;
 
+use super::{HOLDING, MODULE, RELEASED, STATE, check_collecting, check_stopped, collect};
 use crate::harness::Case;
-use crate::support::{Hidden, churn, collect_and_reuse, leaving_no_trace, wait_until};
-
-type Routine = unsafe extern "C" fn(complement: usize);
-
-const HOLDING: u8 = 1;
-const RELEASED: u8 = 2;
-static STATE: AtomicU8 = AtomicU8::new(0);
 
 /// A case in which the collecting thread has the address in `$register`.
 macro_rules! collecting {
@@ -31,7 +20,7 @@ macro_rules! collecting {
                 collect = sym collect,
             )
         }
-        Case::new(module_path!(), "collecting_thread", || check_collecting(routine)).variant($register)
+        Case::new(MODULE, "collecting_thread", || check_collecting(routine)).variant($register)
     }};
 }
 
@@ -53,7 +42,7 @@ macro_rules! stopped {
                 released = const RELEASED,
             )
         }
-        let case = Case::new(module_path!(), "stopped_thread", || check_stopped(routine));
+        let case = Case::new(MODULE, "stopped_thread", || check_stopped(routine));
         Some(case.variant($name))$(.filter(|_| is_x86_feature_detected!($feature)))?
     }};
 }
@@ -117,38 +106,4 @@ pub fn cases() -> Vec<Case> {
         .into_iter()
         .chain(general.into_iter().chain(others).flatten())
         .collect()
-}
-
-extern "C" fn collect() {
-    besom::collect();
-}
-
-/// An object with garbage on both sides, so that the allocator's cursor does not point at it.
-fn lone_object() -> Hidden {
-    leaving_no_trace(|| [(); 9].map(|()| Hidden::new(48))[4])
-}
-
-fn check_collecting(routine: Routine) {
-    for _ in 0..3 {
-        let object = lone_object();
-        // SAFETY: the routine follows the calling convention.
-        unsafe { routine(object.complement) };
-        let address = std::hint::black_box(object.address());
-        churn();
-        assert!(object.is_intact());
-        std::hint::black_box(address);
-    }
-}
-
-fn check_stopped(routine: Routine) {
-    let object = lone_object();
-    // SAFETY: the routine follows the calling convention.
-    let holder = thread::spawn(move || unsafe { routine(object.complement) });
-    wait_until("the thread holds the address", || {
-        STATE.load(SeqCst) == HOLDING
-    });
-    collect_and_reuse();
-    assert!(object.is_intact());
-    STATE.store(RELEASED, SeqCst);
-    holder.join().unwrap();
 }
