@@ -40,7 +40,7 @@
 //! # The contract
 //!
 //! No conservative collector can be proved safe against an optimiser. This one passes a generated
-//! suite of 2,932 optimised programs that move handles in everyday types, and `docs/embedding.md`
+//! suite of 3,519 optimised programs that move handles in everyday types, and `docs/embedding.md`
 //! lists each known way to lose an object, with its remedy.
 //!
 //! 1. An object lives while an aligned word that points into it is in *seen* memory: a stack or
