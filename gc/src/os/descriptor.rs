@@ -269,7 +269,7 @@ pub unsafe fn is_created_stack(
     let highest = mapping.end.saturating_sub(own.upper_end() - own.0) / ALIGNMENT * ALIGNMENT;
     let lowest = highest.saturating_sub(PAGE / 2);
     // A descriptor's table of keys starts with an address in the descriptor itself.
-    let is_descriptor = |at: &Descriptor| at.word(table / WORD) + KEY_BLOCK_BYTES == at.0 + table;
+    let is_descriptor = |at: &Descriptor| at.word(table / WORD) == at.0 + table - KEY_BLOCK_BYTES;
     let fills_mapping = |stack: Range<usize>| {
         (stack.start..stack.end.next_multiple_of(page::kernel_size())) == *mapping
     };

@@ -73,15 +73,16 @@ impl Stack {
         Self(unsafe { vec![0u8; 512 * KIB].leak().align_to_mut().1 })
     }
 
-    /// Protects the lowest whole page, which has been in use.
+    /// Protects the lowest whole page, which has been in use. The rest is left with words that
+    /// overflow if they are taken for addresses.
     fn with_guard(self) -> Self {
-        self.0.fill(1);
+        self.0.fill(usize::MAX);
         let page = self
             .0
             .as_mut_ptr()
-            .map_addr(|start| start.next_multiple_of(4 * KIB));
+            .map_addr(|start| start.next_multiple_of(os::page_size()));
         // SAFETY: the page is part of this stack, and no frame gets that deep.
-        os::succeed(unsafe { libc::mprotect(page.cast(), 4 * KIB, libc::PROT_NONE) });
+        os::succeed(unsafe { libc::mprotect(page.cast(), os::page_size(), libc::PROT_NONE) });
         self
     }
 

@@ -29,7 +29,7 @@ pub fn cases() -> Vec<Case> {
         case!(large_buffers_without_a_call_to_collect),
         case!(buffers_left_by_short_threads),
         case!(shared_buffers_left_by_short_threads),
-        case!(million_destructors_in_a_chain),
+        case!(million_destructors_in_long_chains),
     ]
 }
 
@@ -158,8 +158,9 @@ fn shared_buffers_left_by_short_threads() {
     check_short_threads(Gc::new_shared);
 }
 
-fn million_destructors_in_a_chain() {
-    const LENGTH: usize = 1_000_000;
+fn million_destructors_in_long_chains() {
+    const CHAINS: usize = 10;
+    const LENGTH: usize = 100_000;
     static DROPPED: Tally = Tally::new();
     struct Link(#[expect(dead_code)] Option<Gc<Link>>);
     impl Drop for Link {
@@ -167,16 +168,16 @@ fn million_destructors_in_a_chain() {
             DROPPED.add();
         }
     }
-    // One stale word would keep a whole chain, so it is built on a stack that then ceases to be.
-    static HEAD: Mutex<Option<Gc<Link>>> = Mutex::new(None);
-    let build = || {
-        let head = (0..LENGTH).fold(None, |next, _| Some(Gc::new_shared(Link(next))));
-        *HEAD.lock().unwrap() = head;
-    };
+    // One stale word would keep a whole chain, so they are built on a stack that then ceases to be.
+    static HEADS: Mutex<[Option<Gc<Link>>; CHAINS]> = Mutex::new([None; CHAINS]);
+    let chain = |_| (0..LENGTH).fold(None, |next, _| Some(Gc::new_shared(Link(next))));
+    let build = move || *HEADS.lock().unwrap() = std::array::from_fn(chain);
     thread::spawn(build).join().unwrap();
     assert_eq!(DROPPED.get(), 0);
-    leaving_no_trace(|| *HEAD.lock().unwrap() = None);
+    leaving_no_trace(|| *HEADS.lock().unwrap() = [None; CHAINS]);
     (0..3).for_each(|_| collect());
-    assert_eq!(DROPPED.get(), LENGTH);
-    assert!(besom::stats().live_bytes < MIB);
+    // A random integer on the stack passes for half of a handle to some link, once in 4,000 times.
+    let kept = CHAINS * LENGTH - DROPPED.get();
+    assert!(kept <= 3 * LENGTH, "{kept} links were kept");
+    assert!(besom::stats().live_bytes < MIB + 32 * kept);
 }

@@ -202,8 +202,9 @@ fn no_handler_runs_during_a_stop() {
             .inspect(|time| _ = time.set(Instant::now()));
     }
     static LATE: Tally = Tally::new();
-    let chain = Chain::new(500_000);
+    // First, so that no concurrent collection is under way when the callback is set.
     besom::set_pause_target(None);
+    let chain = Chain::new(500_000);
     besom::on_collection(|collection| {
         let pause = collection.pauses().last().unwrap();
         // The time that it took to stop the threads comes first.

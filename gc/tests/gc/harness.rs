@@ -12,16 +12,9 @@ use std::{env, thread};
 
 use libtest_mimic::{Arguments, Failed, Trial};
 
-use crate::support::{leaving_no_trace, os};
+use crate::support::{leaving_no_trace, os, slowness};
 
 const CASE_VARIABLE: &str = "GC_TEST_CASE";
-
-/// How many times as long a case may take. An emulator sets `GC_TEST_SLOWNESS`.
-fn slowness() -> u32 {
-    env::var("GC_TEST_SLOWNESS").map_or(1, |factor| {
-        factor.parse().expect("GC_TEST_SLOWNESS is a number")
-    })
-}
 
 /// A case named after its module and function.
 macro_rules! case {

@@ -25,11 +25,6 @@ pub fn cases() -> Vec<Case> {
     ]
 }
 
-fn page_size() -> usize {
-    // SAFETY: always allowed.
-    unsafe { libc::sysconf(libc::_SC_PAGESIZE) as usize }
-}
-
 /// An owned block, and one whole page of it that holds a canary.
 struct Secret {
     block: *mut u8,
@@ -44,7 +39,7 @@ impl Secret {
         let (block, page) = unsafe {
             let block = alloc::alloc(layout);
             let page = block
-                .add(block.align_offset(page_size()))
+                .add(block.align_offset(os::page_size()))
                 .cast::<Gc<Canary>>();
             page.write(Canary::shared());
             (block, page)
@@ -60,7 +55,7 @@ impl Secret {
 
     /// Cells and large blocks, aligned to a page or only to a word.
     fn of_each_shape() -> [Self; 4] {
-        let page = page_size();
+        let page = os::page_size();
         [
             (page, page),
             (2 * page, 8),
@@ -72,7 +67,7 @@ impl Secret {
 
     fn allow(&self, access: libc::c_int) {
         // SAFETY: the page is part of this block.
-        os::succeed(unsafe { libc::mprotect(self.page.cast(), page_size(), access) });
+        os::succeed(unsafe { libc::mprotect(self.page.cast(), os::page_size(), access) });
     }
 }
 

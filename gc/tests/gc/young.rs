@@ -350,12 +350,12 @@ fn allocation_takes_no_faults() {
 /// A page that stayed open would be scanned by every young collection.
 fn written_pages_are_protected_again() {
     const PAGES: usize = 256;
-    const SLOTS_PER_PAGE: usize = 4 * KIB / size_of::<Chain>();
-    let holder: Gc<[Cell<Chain>]> = vec![Cell::default(); PAGES * SLOTS_PER_PAGE].into();
+    let slots_per_page = os::page_size() / size_of::<Chain>();
+    let holder: Gc<[Cell<Chain>]> = vec![Cell::default(); PAGES * slots_per_page].into();
     collect();
     for round in 0..3 {
         let before = os::usage().ru_minflt;
-        for slot in holder.iter().step_by(SLOTS_PER_PAGE) {
+        for slot in holder.iter().step_by(slots_per_page) {
             black_box(slot).set(Chain::default());
         }
         let faults = (os::usage().ru_minflt - before) as usize;

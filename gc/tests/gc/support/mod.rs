@@ -7,8 +7,8 @@ pub mod os;
 use std::hint::black_box;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::thread;
 use std::time::{Duration, Instant};
+use std::{env, thread};
 
 use besom::Gc;
 pub use objects::{Canary, Chain, Hidden, Tally, assert_canaries_die, assert_canaries_live};
@@ -113,10 +113,17 @@ pub fn across_collections(times: u64, mut step: impl FnMut()) {
     }
 }
 
+/// How many times as long a case may take. An emulator sets `GC_TEST_SLOWNESS`.
+pub fn slowness() -> u32 {
+    env::var("GC_TEST_SLOWNESS").map_or(1, |factor| {
+        factor.parse().expect("GC_TEST_SLOWNESS is a number")
+    })
+}
+
 /// Sleeps until `condition` holds, which is described by `what`.
 #[track_caller]
 pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
-    let deadline = Instant::now() + Duration::from_secs(30);
+    let deadline = Instant::now() + Duration::from_secs(30) * slowness();
     while !condition() {
         assert!(Instant::now() < deadline, "gave up waiting until {what}");
         thread::sleep(Duration::from_millis(1));

@@ -9,6 +9,11 @@ pub fn succeed(result: impl Into<i64>) {
     assert_eq!(result.into(), 0, "{}", io::Error::last_os_error());
 }
 
+pub fn page_size() -> usize {
+    // SAFETY: always allowed.
+    unsafe { libc::sysconf(libc::_SC_PAGESIZE) as usize }
+}
+
 pub fn die_with_parent() {
     // SAFETY: takes only numbers.
     succeed(unsafe { libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL) });
