@@ -2,15 +2,14 @@
 //! the optimiser cuts its `Value`s into pieces.
 
 use std::io::Write;
-use std::process::{Command, Stdio};
+use std::process::{Command, Output, Stdio};
 
 const PROGRAM: &str = env!("CARGO_BIN_EXE_tree_walker");
 
 pub const TOUR: &str = "counters: 1 2 1\n\
                         fib(12): 144\n\
                         a square of area 9\n\
-                        a ring: link 49 link 0 link 1\n\
-                        the others were freed: true\n";
+                        a ring: link 49 link 0 link 1\n";
 
 #[test]
 fn tour_under_stress() {
@@ -24,6 +23,33 @@ fn tour_under_stress() {
         assert_eq!(String::from_utf8_lossy(&output.stdout), TOUR);
         assert!(output.status.success());
     }
+}
+
+fn run(command: &mut Command, source: &str) -> Output {
+    let mut child = command
+        .arg("/dev/stdin")
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let input = child.stdin.take();
+    input.unwrap().write_all(source.as_bytes()).unwrap();
+    child.wait_with_output().unwrap()
+}
+
+/// If they were kept, these rings would take over three times the limit.
+#[test]
+fn rings_are_freed() {
+    let tour = include_str!("../../src/bin/tree_walker/tour.txt");
+    let longer = tour.replace("round < 200 ", "round < 4000 ");
+    assert_ne!(tour, longer);
+    let output = run(
+        Command::new(PROGRAM).env("BESOM_HEAP_LIMIT", "10M"),
+        &longer,
+    );
+    assert_eq!(String::from_utf8_lossy(&output.stderr), "");
+    assert_eq!(String::from_utf8_lossy(&output.stdout), TOUR);
 }
 
 #[test]
@@ -44,15 +70,7 @@ fn faults_are_reported_with_their_lines() {
         (&parentheses, "line 1: this is nested too deeply"),
         (&sum, "line 1: the recursion is too deep"),
     ] {
-        let mut child = Command::new(PROGRAM)
-            .arg("/dev/stdin")
-            .stdin(Stdio::piped())
-            .stderr(Stdio::piped())
-            .spawn()
-            .unwrap();
-        let input = child.stdin.take();
-        input.unwrap().write_all(source.as_bytes()).unwrap();
-        let output = child.wait_with_output().unwrap();
+        let output = run(&mut Command::new(PROGRAM), source);
         assert_eq!(String::from_utf8_lossy(&output.stderr).trim_end(), message);
         assert_eq!(output.status.code(), Some(1));
     }

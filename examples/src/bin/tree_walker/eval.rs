@@ -15,13 +15,13 @@ pub fn run(program: Block) -> Result<()> {
         println!("{}", words.join(" "));
         Value::Nil
     };
-    let heap_in_use = |_: &[Value]| {
+    let collect = |_: &[Value]| {
         besom::collect();
-        Value::Number(besom::stats().live_bytes as f64)
+        Value::Nil
     };
     let natives = [
         ("print", unsize!(Gc::new(print) => Native)),
-        ("heap_in_use", unsize!(Gc::new(heap_in_use) => Native)),
+        ("collect", unsize!(Gc::new(collect) => Native)),
     ];
     let define = |(name, native)| (Gc::<str>::from(name).into(), Value::Native(Gc::new(native)));
     let scope = Scope::new(None, natives.map(define));
