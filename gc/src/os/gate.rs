@@ -41,6 +41,11 @@ impl Gate {
         }
         Self { replaced }
     }
+
+    /// Whether the program has any such handler.
+    pub fn holds_any(&self) -> bool {
+        self.replaced != 0
+    }
 }
 
 impl Drop for Gate {

@@ -30,6 +30,11 @@ pub struct Tripwire {
 }
 
 impl Tripwire {
+    /// Whether the thread may have let signals in.
+    pub fn is_laid(&self) -> bool {
+        self.own.load(SeqCst) != 0
+    }
+
     /// Whether a handler may have started since the thread was parked.
     ///
     /// # Safety

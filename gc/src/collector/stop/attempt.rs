@@ -202,38 +202,46 @@ impl<'a> Claims<'a> {
                 State::Asked => is_whole = false,
                 State::Running => {
                     is_whole = false;
-                    roster.ask(self.world, index, State::Running)?;
+                    roster.ask(self.world, index, State::Running, false)?;
                 }
             }
         }
         Ok((is_whole, has_parked))
     }
 
-    /// Keeps the program's handlers from starting on parked threads, and signals those where one has.
-    /// Returns whether there were any, or may have been.
+    /// Keeps the program's handlers from starting on parked threads, and signals those where one has or
+    /// may be about to. Returns whether there were any.
     fn ask_tripped(&mut self, roster: &mut Roster) -> Result<bool, StopError> {
-        self.gate.get_or_insert_with(Gate::close);
+        let has_handlers = self.gate.get_or_insert_with(Gate::close).holds_any();
+        let (world, mut has_asked) = (self.world, false);
+        let slots = &world.slots[..roster.len];
         let parked = State::Resting {
             is_parked: true,
             claim: self.phase,
         };
-        let mut has_tripped = false;
-        for (index, slot) in self.world.slots[..roster.len].iter().enumerate() {
-            self.world.slots[..roster.len]
+        for (index, slot) in slots.iter().enumerate() {
+            slots
                 .get(index + AHEAD)
                 .inspect(|later| later.tripwire.prefetch());
+            if slot.state() != parked {
+                continue;
+            }
+            // The kernel picks a handler first and writes its frame later, perhaps after a long wait for
+            // a processor. So the tripwire is only to be trusted once the thread has been seen asleep.
+            let is_stirring =
+                has_handlers && slot.tripwire.is_laid() && !roster.is_asleep(world, index);
             // SAFETY: it is parked and claimed.
-            if slot.state() == parked && unsafe { slot.tripwire.is_tripped() } {
-                has_tripped = true;
-                slot.was_tripped.store(true, SeqCst);
-                roster.ask(self.world, index, parked)?;
+            let is_tripped = unsafe { slot.tripwire.is_tripped() };
+            if is_tripped || is_stirring {
+                has_asked = true;
+                roster.ask(world, index, parked, is_tripped)?;
             }
         }
-        if has_tripped {
+        if has_asked {
             // Such a handler may be changing the program's handlers.
             self.gate = None;
         }
-        Ok(has_tripped)
+        Ok(has_asked)
     }
 }
 

@@ -1,6 +1,7 @@
 //! The threads that the collector knows of. It keeps them from stop to stop, and lists them again only
 //! when the kernel counts more.
 
+use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
 use super::error::StopError;
@@ -37,6 +38,8 @@ pub(super) struct Member {
     cast_at: u64,
     /// How many nanoseconds of processor time it had used when it was first missed, or 0.
     used_when_missed: u64,
+    /// And when it was last seen asleep.
+    used_when_asleep: u64,
 }
 
 // SAFETY: integers, and a role that is vacant.
@@ -204,10 +207,45 @@ impl Roster {
         }
     }
 
-    /// Signals the thread at `index`, unless its state has changed `from` that.
-    pub fn ask(&mut self, world: &World, index: usize, from: State) -> Result<(), StopError> {
+    /// Whether the thread at `index` is asleep. That is quick to tell if it has not run since the last time.
+    pub fn is_asleep(&mut self, world: &World, index: usize) -> bool {
+        let member = &mut self.members[index];
+        let used = world.slots[index].id().time_used().as_nanos() as u64;
+        if used != member.used_when_asleep && member.task.activity() == Some(Activity::Asleep) {
+            member.used_when_asleep = used;
+        }
+        used == member.used_when_asleep
+    }
+
+    /// Looks at the threads that have been parked since they were last signalled, so that a stop need not.
+    pub fn review_parked(&mut self, world: &World) {
+        for index in 0..self.len {
+            if self.members[index].used_when_asleep == 0
+                && matches!(
+                    world.slots[index].state(),
+                    State::Resting {
+                        is_parked: true,
+                        ..
+                    }
+                )
+            {
+                self.is_asleep(world, index);
+            }
+        }
+    }
+
+    /// Signals the thread at `index`, unless its state has changed `from` that. It `is_tripped` if
+    /// a handler has been found on top of its parked call.
+    pub fn ask(
+        &mut self,
+        world: &World,
+        index: usize,
+        from: State,
+        is_tripped: bool,
+    ) -> Result<(), StopError> {
         let (member, slot) = (&mut self.members[index], &world.slots[index]);
-        member.used_when_missed = 0;
+        (member.used_when_missed, member.used_when_asleep) = (0, 0);
+        slot.was_tripped.store(is_tripped, SeqCst);
         slot.set_asked_at(world.clock());
         look_at(member.task, slot);
         if !slot.change(from, State::Asked) {

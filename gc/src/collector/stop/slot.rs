@@ -109,7 +109,7 @@ impl State {
 pub(super) struct Slot {
     state: AtomicU64,
     id: AtomicU32,
-    /// Whether it has been found with one of the program's handlers on top of its parked call.
+    /// Whether it was last signalled because of a handler on top of its parked call.
     pub was_tripped: AtomicBool,
     pub tripwire: Tripwire,
     thread: [AtomicUsize; Thread::WORDS],
@@ -125,7 +125,6 @@ impl Slot {
     /// Gives the slot to a new thread.
     pub fn assign(&self, id: ThreadId) {
         self.id.store(id.0, Relaxed);
-        self.was_tripped.store(false, Relaxed);
         self.set_sighting(Sighting::default());
         self.set_state(State::Running);
     }

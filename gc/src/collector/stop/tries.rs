@@ -79,6 +79,7 @@ impl Tries {
             world.listen();
             self.park_waiting(roster, caller);
             self.await_laggards(roster, caller)?;
+            roster.review_parked(world);
         }
         Ok(())
     }
@@ -140,7 +141,7 @@ impl Tries {
             for index in 0..roster.len {
                 if is_running(roster, index) && roster.may_be_waiting(index) {
                     // If the queue of signals is full, the stop itself will say so.
-                    let _ = roster.ask(world, index, State::Running);
+                    let _ = roster.ask(world, index, State::Running, false);
                 }
             }
         }
