@@ -71,7 +71,7 @@ fn reserve() -> (Reservation, usize) {
         .clamp(placement::AMPLE, 4 << 40)
         + placement::STAGGER;
     let allowed = limits::address_space();
-    let tables_for = |heap_bytes| heap_bytes / 10 + heap_bytes / 128 + FIXED_TABLES;
+    let tables_for = |heap_bytes| heap_bytes / 10 + heap_bytes / 64 + FIXED_TABLES;
     // Under `ulimit -v`, more than half is left for stacks, libraries and C's allocator, until the heap
     // needs some of that and they have not taken it.
     let [least, most] =

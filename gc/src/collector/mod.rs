@@ -43,7 +43,7 @@ use finalize::{Claims, WeakRefs};
 use mark::Pool;
 use pace::{Lead, Mode, Nursery};
 use pause::Pauses;
-use roots::{Sources, Stacks};
+use roots::{Sources, Stacks, Summaries};
 use stop::{Haste, Helpers, StopError, World};
 use track::{OpenPages, RememberedSet};
 
@@ -106,6 +106,7 @@ impl Collector {
             space.keep(Helpers::default()),
             Lock::new(Stacks::new(space, heap.tables.reserved())),
         );
+        let summaries = Lock::new(Summaries::new(space, heap, world.capacity()));
         Self {
             heap,
             history,
@@ -116,6 +117,7 @@ impl Collector {
                 added,
                 caches,
                 stacks,
+                summaries,
             },
             pool: Pool::new(space, heap, claims, weak, helpers),
             remembered: RememberedSet::new(heap.tables),

@@ -236,7 +236,7 @@ pub fn for_each_root(
 ) -> Result<(), Obstacle> {
     let (caller, grown) = (ThreadId::current(), heap.tables.grown());
     let mut result = Ok(());
-    let stacks = roots.for_each(|origin, range| {
+    let stacks = roots.for_each_in_full(|origin, range| {
         // The frames of this search are there.
         if matches!(origin, Origin::BelowCaller) {
             return;

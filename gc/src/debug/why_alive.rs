@@ -200,7 +200,9 @@ fn anchor_at(heap: &Heap, roots: &Roots<'_>, first: Step) -> Result<Anchor, Obst
         // A thread's thread-locals may lie at the top of its stack. They come after it.
         if root.slot == slot && leads_there(root) {
             anchor = match root.origin {
-                Origin::Stack(thread) | Origin::Parked { thread, .. } => Anchor::Stack {
+                Origin::Stack(thread)
+                | Origin::Summarised(thread)
+                | Origin::Parked { thread, .. } => Anchor::Stack {
                     thread: Text::new(format_args!("{thread}")),
                     is_callers: root.is_callers,
                     is_piece: root.is_piece,

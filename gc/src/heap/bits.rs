@@ -36,7 +36,7 @@ pub fn stretches(mut word: u64) -> impl Iterator<Item = Range<usize>> {
 
 /// For each word that holds some of the bits in `range`: its index, and a mask of those bits.
 #[inline]
-pub fn masks(range: Range<usize>) -> impl Iterator<Item = (usize, u64)> {
+pub fn masks(range: Range<usize>) -> impl Iterator<Item = (usize, u64)> + Clone {
     let end = if range.is_empty() {
         0
     } else {

@@ -73,10 +73,10 @@ impl<'a> Marker<'a> {
                 unsafe { vector::filter(part, reserved.start..reserved.end + 1, self.copy) };
             for &word in &self.copy[..count] {
                 self.shader.add(word);
-                let is_collected = |cell: Cell| cell.block.kind.is_collected();
+                let is_collected = |block: Block| block.kind.is_collected();
                 if keeps_previous
                     && word % GRAIN == 0
-                    && self.heap.cell_at(word - 1).is_some_and(is_collected)
+                    && self.heap.block_at(word - 1).is_some_and(is_collected)
                 {
                     self.shader.add(word - 1);
                 }
@@ -238,11 +238,19 @@ impl<'a> Marker<'a> {
         self.effort += pages.len() / 16;
         for (block, part) in heap.blocks_in(pages.clone()) {
             let numbers = block.cells_touching(&part);
-            for (group, mask) in bits::masks(numbers.clone()) {
+            let black = bits::masks(numbers.clone()).map(|(group, mask)| {
                 let bits = tables.group(block, group);
-                let black = bits.marked.load(Acquire) & bits.allocated.load(Acquire);
-                self.scan_cells(block, group, black & mask, &part);
+                (
+                    group,
+                    bits.marked.load(Acquire) & bits.allocated.load(Acquire) & mask,
+                )
+            });
+            // The old cells of a young slab lie far apart, and each is a cache miss.
+            for (group, cells) in black.clone() {
+                let firsts = bits::ones(cells & !(cells << 1));
+                firsts.for_each(|bit| prefetch(block.cell(group * GROUP_CELLS + bit).start));
             }
+            black.for_each(|(group, cells)| self.scan_cells(block, group, cells, &part));
             if block.kind == Kind::OwnedScanned && claims.are_complete.load(Relaxed) {
                 orphans(tables, block, numbers).for_each(|orphan| self.consider(orphan));
             }

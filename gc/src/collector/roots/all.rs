@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{RootRanges, Stacks, UnknownStack};
+use super::{RootRanges, Stacks, Summaries, UnknownStack};
 use crate::client;
 use crate::collector::stop::{Stopped, Thread};
 use crate::local::Caches;
@@ -24,6 +24,8 @@ pub enum Origin<'a> {
         /// Both, and what lies between.
         whole: &'a Range<usize>,
     },
+    /// The summary of a parked thread, or its frames, in which only whole words are then left to find.
+    Summarised(ThreadId),
     /// A stack that is no thread's own, whether the user added it or it was found.
     Coroutine,
     /// What lies just below the caller's frame on such a stack. It is most likely the collector's own
@@ -62,6 +64,7 @@ pub struct Sources {
     pub added: &'static Lock<RootRanges>,
     pub caches: &'static Caches,
     pub stacks: Lock<Stacks>,
+    pub summaries: Lock<Summaries>,
 }
 
 /// The roots of a stopped world.
@@ -116,17 +119,33 @@ impl<'a> Roots<'a> {
     /// Visits every range of roots. Each is readable while the world is stopped.
     pub fn for_each(
         &self,
+        visit: impl FnMut(Origin<'_>, Range<usize>),
+    ) -> Result<(), UnknownStack> {
+        self.visit_with(Some(&mut self.sources.summaries.lock()), visit)
+    }
+
+    /// The same with no summaries, which is slower but tells where each word is.
+    pub fn for_each_in_full(
+        &self,
+        visit: impl FnMut(Origin<'_>, Range<usize>),
+    ) -> Result<(), UnknownStack> {
+        self.visit_with(None, visit)
+    }
+
+    fn visit_with(
+        &self,
+        summaries: Option<&mut Summaries>,
         mut visit: impl FnMut(Origin<'_>, Range<usize>),
     ) -> Result<(), UnknownStack> {
         /// More than the collector's frames take.
         const DEPTH: usize = 64 << 10;
         self.stacks?;
         let Some(caller) = self.caller.as_ref().filter(|caller| caller.is_astray()) else {
-            self.visit_all(&mut visit);
+            self.visit_all(summaries, &mut visit);
             return Ok(());
         };
         let below = caller.frame.saturating_sub(DEPTH)..caller.frame;
-        self.visit_all(&mut |origin, range| {
+        self.visit_all(summaries, &mut |origin, range| {
             let part = overlap(&range, &below);
             if part.is_empty() {
                 return visit(origin, range);
@@ -142,12 +161,16 @@ impl<'a> Roots<'a> {
         Ok(())
     }
 
-    fn visit_all(&self, visit: &mut dyn FnMut(Origin<'_>, Range<usize>)) {
+    fn visit_all(
+        &self,
+        mut summaries: Option<&mut Summaries>,
+        visit: &mut dyn FnMut(Origin<'_>, Range<usize>),
+    ) {
         let reach = self.stopped.modules.static_locals_reach();
         let mut stacks = self.sources.stacks.lock();
         stacks.for_each(|range| visit(Origin::Coroutine, range));
         // Each thread's memory is on pages of its own, so it is fetched a few threads ahead.
-        let mut later = self.threads().skip(3);
+        let mut later = self.threads().skip(6);
         for thread in self.threads() {
             later.next().inspect(|later| prefetch(later, reach));
             let Thread {
@@ -166,9 +189,14 @@ impl<'a> Roots<'a> {
                 Some([stack, none]) if none.is_empty() => visit(Origin::Stack(id), stack),
                 Some(parts) => {
                     let whole = &(frame..thread.top);
-                    parts
-                        .into_iter()
-                        .for_each(|part| visit(Origin::Parked { thread: id, whole }, part));
+                    let origin = Origin::Parked { thread: id, whole };
+                    let summary =
+                        (summaries.as_mut()).and_then(|all| all.of(&thread, origin, &parts));
+                    let (origin, parts) = match (summary, parts) {
+                        (Some(summary), [_, frames]) => (Origin::Summarised(id), [summary, frames]),
+                        (None, parts) => (origin, parts),
+                    };
+                    parts.into_iter().for_each(|part| visit(origin, part));
                 }
                 // Off its own stack, there is no telling how much of that a thread is using.
                 None => stacks.for_each_in(descriptor.whole_stack(), |part| {
@@ -210,12 +238,14 @@ impl<'a> Roots<'a> {
 
 /// Starts to fetch the roots of a thread, as far as an idle one's go.
 fn prefetch(thread: &Thread, reach: Option<usize>) {
-    const MOST: usize = 1 << 10;
+    const MOST: usize = 2 << 10;
     let locals = [
         thread.descriptor.static_locals(reach.or(Some(0))),
         thread.descriptor.values(),
     ];
-    for range in thread.stack_in_use().into_iter().flatten().chain(locals) {
+    // The registers of a parked one are likely to be in its summary.
+    let stack = (thread.stack_in_use().into_iter().flatten()).rfind(|part| !part.is_empty());
+    for range in stack.into_iter().chain(locals) {
         arch::prefetch_range(range.start..range.end.min(range.start + MOST));
     }
 }

@@ -7,7 +7,9 @@ mod added;
 mod all;
 pub mod pieces;
 mod stacks;
+mod summary;
 
 pub use added::RootRanges;
 pub use all::{Origin, Roots, Sources};
 pub use stacks::{Stacks, UnknownStack};
+pub use summary::Summaries;

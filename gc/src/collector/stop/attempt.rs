@@ -127,11 +127,12 @@ impl<'a> Stopped<'a> {
             .map_or((0, 0), |claims| (claims.len, claims.phase));
         self.world.slots[..len]
             .iter()
+            .enumerate()
             .filter(
-                move |slot| matches!(slot.state(), State::Resting { claim, .. } if claim == phase),
+                move |(_, slot)| matches!(slot.state(), State::Resting { claim, .. } if claim == phase),
             )
             // SAFETY: it is claimed until this is dropped.
-            .map(|slot| unsafe { slot.thread() })
+            .map(|(index, slot)| unsafe { slot.thread(index) })
     }
 }
 

@@ -29,6 +29,9 @@ pub struct Thread {
     pub created_stack: Range<usize>,
     /// Its alternate signal stack, which may be empty.
     pub alternate_stack: Range<usize>,
+    /// For a stopped thread, the index of its slot, and how often a thread has come to rest in that.
+    pub slot: usize,
+    pub rests: usize,
 }
 
 impl Thread {
@@ -46,6 +49,8 @@ impl Thread {
             dead: 0..0,
             created_stack: descriptor.created_stack().unwrap_or_default(),
             alternate_stack,
+            slot: 0,
+            rests: 0,
         }
     }
 
@@ -113,6 +118,7 @@ pub(super) struct Slot {
     pub was_tripped: AtomicBool,
     pub tripwire: Tripwire,
     thread: [AtomicUsize; Thread::WORDS],
+    rests: AtomicUsize,
     /// Nanoseconds by the world's clock.
     asked_at: AtomicU64,
     sighting: [AtomicUsize; 9],
@@ -243,13 +249,16 @@ impl Slot {
             .iter()
             .zip(words)
             .for_each(|(place, word)| place.store(word, Relaxed));
+        self.rests.store(self.rests.load(Relaxed) + 1, Relaxed);
     }
 
+    /// The thread, whose slot has this `index`.
+    ///
     /// # Safety
     /// The thread is claimed, and stays so while the result is used.
     #[inline]
-    pub unsafe fn thread(&self) -> Thread {
-        let word = |index: usize| self.thread[index].load(Relaxed);
+    pub unsafe fn thread(&self, index: usize) -> Thread {
+        let word = |number: usize| self.thread[number].load(Relaxed);
         Thread {
             id: self.id(),
             // SAFETY: the thread stored its own, and is stopped.
@@ -259,6 +268,8 @@ impl Slot {
             dead: word(3)..word(4),
             created_stack: word(5)..word(6),
             alternate_stack: word(7)..word(8),
+            slot: index,
+            rests: self.rests.load(Relaxed),
         }
     }
 }

@@ -82,6 +82,11 @@ impl World {
         }
     }
 
+    /// How many threads there may be.
+    pub fn capacity(&self) -> usize {
+        self.slots.len()
+    }
+
     /// Whether a stop is waiting for a thread that is stuck. Nobody should wait for a collection then,
     /// unless memory is out.
     #[inline]

@@ -1,0 +1,85 @@
+//! What is remembered of a parked thread, so that an idle one costs each stop little.
+//!
+//! Its registers stay as they are until it runs again, and so do the pieces of handles in its frames,
+//! which only its own code makes. Other threads can still store whole handles in those frames.
+
+use std::ops::Range;
+
+use super::{Origin, pieces};
+use crate::collector::stop::Thread;
+use crate::heap::Heap;
+use crate::heap::read::words_in;
+use crate::os::memory::{Reservation, Zeroed, addresses_of};
+use crate::os::reservation::Part;
+
+const CAPACITY: usize = 30;
+
+/// The addresses that a thread's registers and pieces keep.
+#[repr(C, align(64))]
+struct Summary {
+    /// The thread's [`Thread::rests`] when this was made.
+    rests: usize,
+    /// It is over the capacity if they did not fit.
+    len: usize,
+    addresses: [usize; CAPACITY],
+}
+
+// SAFETY: integers.
+unsafe impl Zeroed for Summary {}
+
+impl Summary {
+    fn add(&mut self, address: usize) {
+        let Some(known) = self.addresses.get(..self.len) else {
+            return;
+        };
+        if !known.contains(&address) {
+            if let Some(place) = self.addresses.get_mut(self.len) {
+                *place = address;
+            }
+            self.len += 1;
+        }
+    }
+}
+
+/// One for each of the world's slots.
+pub struct Summaries {
+    heap: &'static Heap,
+    table: &'static mut [Summary],
+    part: Part,
+}
+
+impl Summaries {
+    /// For so many slots.
+    pub fn new(reservation: &mut Reservation, heap: &'static Heap, slots: usize) -> Self {
+        let (table, part) = reservation.closed_table(slots);
+        Self { heap, table, part }
+    }
+
+    /// A range of roots that stands for the registers and the pieces of a parked thread, unless there are
+    /// too many. The thread must be stopped, and `origin` be that of its two `parts`.
+    pub fn of(
+        &mut self,
+        thread: &Thread,
+        origin: Origin<'_>,
+        parts: &[Range<usize>; 2],
+    ) -> Option<Range<usize>> {
+        let is_open = self.part.open_to((thread.slot + 1) * size_of::<Summary>());
+        let summary = self.table.get_mut(thread.slot).filter(|_| is_open)?;
+        if summary.rests != thread.rests {
+            (summary.rests, summary.len) = (thread.rests, 0);
+            let reserved = self.heap.tables.reserved();
+            // SAFETY: the stack of a stopped thread is readable.
+            let registers = unsafe { words_in(parts[0].clone()) };
+            registers
+                .filter(|word| (reserved.start..=reserved.end).contains(word))
+                .for_each(|word| summary.add(word));
+            for part in parts.clone() {
+                // As a root, the start of a cell would keep the one before it too.
+                let add = |piece: pieces::Piece| summary.add(piece.address + 1);
+                // SAFETY: as above.
+                unsafe { pieces::for_each(self.heap, origin, part, add) };
+            }
+        }
+        summary.addresses.get(..summary.len).map(addresses_of)
+    }
+}
