@@ -1,5 +1,5 @@
-//! The background thread. It drives concurrent collections, and gives memory back a moment after a
-//! collection, even if the program has gone idle. A small program never starts it.
+//! The background thread. It drives concurrent collections, lifts write protection, and gives memory back
+//! a moment after a collection, even if the program has gone idle. A small program never starts it.
 
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicU32};
@@ -16,6 +16,14 @@ const TIDY_DELAY: Duration = Duration::from_secs(1);
 const COLLECT: u32 = 1;
 const TIDY: u32 = 2;
 const PREFAULT: u32 = 4;
+const UNPROTECT: u32 = 8;
+
+/// The parts of the thread's work that belong to the collector.
+pub(super) trait Duties: Sync {
+    fn collect_as_asked(&'static self);
+    fn unprotect_unless_needed(&self);
+    fn collect_if_idle(&'static self);
+}
 
 /// What the thread has been asked to do.
 #[derive(Default)]
@@ -26,19 +34,16 @@ pub struct Background {
 }
 
 impl Background {
-    /// Starts the thread unless it is running, and returns whether it is. It does `collect` when it is
-    /// asked to. Never call this while the world is stopped.
+    /// Starts the thread unless it is running, and returns whether it is. Never call this while the
+    /// world is stopped.
     pub(super) fn start(
         &'static self,
         world: &'static World,
         heap: &'static Heap,
-        collect: impl Fn() + Copy + Send + 'static,
-        after_tidying: impl Fn() + Copy + Send + 'static,
+        duties: &'static impl Duties,
     ) -> bool {
         if !self.is_running() {
-            let started = world.spawn_exempt(c"besom-collector", move || {
-                self.serve(heap, collect, after_tidying)
-            });
+            let started = world.spawn_exempt(c"besom-collector", move || self.serve(heap, duties));
             self.is_started.store(started, SeqCst);
         }
         self.is_running()
@@ -69,6 +74,11 @@ impl Background {
         self.orders.fetch_and(!COLLECT, SeqCst);
     }
 
+    /// Asks for the write protection to be lifted.
+    pub(super) fn unprotect(&self) {
+        self.order(UNPROTECT);
+    }
+
     /// Asks for idle memory to be given back soon.
     pub(super) fn tidy(&self) {
         self.order(TIDY);
@@ -87,13 +97,16 @@ impl Background {
         self.orders.store(0, SeqCst);
     }
 
-    fn serve(&self, heap: &Heap, collect: impl Fn(), after_tidying: impl Fn()) {
+    fn serve(&self, heap: &Heap, duties: &'static impl Duties) {
         thread::never_preempt();
         let mut tidy_at = None;
         loop {
             let orders = self.orders.load(SeqCst);
             if orders & COLLECT != 0 {
-                collect();
+                duties.collect_as_asked();
+            } else if orders & UNPROTECT != 0 {
+                self.orders.fetch_and(!UNPROTECT, SeqCst);
+                duties.unprotect_unless_needed();
             } else if orders & PREFAULT != 0 {
                 if !self.prefault.step(heap.tables) {
                     self.orders.fetch_and(!PREFAULT, SeqCst);
@@ -109,7 +122,7 @@ impl Background {
                 tidy_at = None;
                 self.orders.fetch_and(!TIDY, SeqCst);
                 heap.tidy();
-                after_tidying();
+                duties.collect_if_idle();
             }
         }
     }

@@ -36,12 +36,12 @@ use crate::os::tracker::Fallback;
 use crate::os::{arch, futex, limits, text, thread};
 use crate::sync::{ForkLock, Lock, Queue};
 use crate::{client, settings};
-use background::Background;
+use background::{Background, Duties};
 use cycle::Cycle;
 use delegation::Delegation;
 use finalize::{Claims, WeakRefs};
 use mark::Pool;
-use pace::{Lead, Mode, Nursery};
+use pace::{Lead, Mode, Nursery, duty};
 use pause::Pauses;
 use roots::{Sources, Stacks, Summaries};
 use stop::{Haste, Helpers, StopError, World};
@@ -49,6 +49,8 @@ use track::{OpenPages, RememberedSet};
 
 /// With less than this resident, there is too little to give back to start a thread for it.
 const TIDY_BYTES: usize = 32 << 20;
+/// The write protection of a heap up to this size is lifted in about a millisecond.
+const QUICKLY_UNPROTECTED_BYTES: usize = 32 << 20;
 
 /// The mechanisms, put together.
 pub struct Collector {
@@ -251,12 +253,12 @@ impl Collector {
         }
         if self.pacer.is_marking() {
             let mut slices = (1 + bytes / BYTES_PER_SLICE).min(3);
-            while matches!(
-                (self.pacer.lead(self.pool.scanned()), slices),
-                (Lead::Some, 1..) | (Lead::TooFar, _)
-            ) && !self.world.is_held_up()
-            {
-                self.assist();
+            while !self.world.is_held_up() {
+                match (self.pacer.lead(self.pool.scanned()), slices) {
+                    (Lead::Far, 1..) | (Lead::TooFar, _) => self.assist(),
+                    (Lead::Some, 1..) => return duty::unless_resting(|| self.assist()),
+                    _ => break,
+                }
                 slices = slices.saturating_sub(1);
             }
             return;
@@ -339,10 +341,16 @@ impl Collector {
                 self.pacer.end_marking();
             }
         }
-        // The program has been let go, so it does not wait for this.
         if !driver.nursery.is_open() {
             driver.nursery.close(&self.pacer);
-            self.remembered.unprotect();
+            // It takes time in proportion to the heap, which a thread of the program should not wait.
+            let is_slow = self.remembered.is_protecting()
+                && self.heap.tables.grown().len() > QUICKLY_UNPROTECTED_BYTES;
+            if is_slow && self.start_background() {
+                self.background.unprotect();
+            } else {
+                self.remembered.unprotect();
+            }
         }
         if self.heap.tables.residency.bytes() > TIDY_BYTES && self.start_background() {
             self.background.tidy();
@@ -424,31 +432,7 @@ impl Collector {
     }
 
     fn start_background(&'static self) -> bool {
-        let collect = || {
-            let mut driver = self.turn.join();
-            if self.background.has_collection_to_do() {
-                let mode = driver.handed_over.unwrap_or(Mode::Concurrent);
-                self.run(&mut driver, mode);
-            }
-        };
-        self.background
-            .start(self.world, self.heap, collect, || self.collect_if_idle())
-    }
-
-    /// Young collections leave old garbage, which a program that has gone idle would keep for ever.
-    fn collect_if_idle(&'static self) {
-        // A collection that is under way asks for another look when it ends.
-        let Some(mut driver) = self.turn.try_join() else {
-            return;
-        };
-        match driver.nursery.is_idle() {
-            Some(true) if !client::has_disabled_collection() => {
-                self.pacer.start_marking();
-                self.run(&mut driver, self.pacer.mode());
-            }
-            Some(_) => self.background.tidy(),
-            None => {}
-        }
+        self.background.start(self.world, self.heap, self)
     }
 
     fn begin_concurrent(&'static self) {
@@ -482,5 +466,38 @@ impl Collector {
                 futex::nap(slice);
             }
         });
+    }
+}
+
+impl Duties for Collector {
+    fn collect_as_asked(&'static self) {
+        let mut driver = self.turn.join();
+        if self.background.has_collection_to_do() {
+            let mode = driver.handed_over.unwrap_or(Mode::Concurrent);
+            self.run(&mut driver, mode);
+        }
+    }
+
+    fn unprotect_unless_needed(&self) {
+        let driver = self.turn.join();
+        if !driver.nursery.is_open() {
+            self.remembered.unprotect();
+        }
+    }
+
+    /// Young collections leave old garbage, which a program that has gone idle would keep for ever.
+    fn collect_if_idle(&'static self) {
+        // A collection that is under way asks for another look when it ends.
+        let Some(mut driver) = self.turn.try_join() else {
+            return;
+        };
+        match driver.nursery.is_idle() {
+            Some(true) if !client::has_disabled_collection() => {
+                self.pacer.start_marking();
+                self.run(&mut driver, self.pacer.mode());
+            }
+            Some(_) => self.background.tidy(),
+            None => {}
+        }
     }
 }

@@ -149,7 +149,12 @@ fn sweep_block(space: &mut Space, record: &'static Record, scope: Scope) -> usiz
     match block.class() {
         _ if survivors == 0 => space.retire(record),
         Some(class) if has_room => {
-            space.ready[block.kind as usize][class.index()].push_back(record)
+            let ready = &mut space.ready[block.kind as usize][class.index()];
+            match scope {
+                // Its pages are open. If it waited its turn they would be protected, only to fault.
+                Scope::Young => ready.push_front(record),
+                Scope::Whole => ready.push_back(record),
+            }
         }
         _ => return free * block.cell_size,
     }

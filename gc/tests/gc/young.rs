@@ -31,6 +31,7 @@ pub fn cases() -> Vec<Case> {
         case!(forked_child_begins_with_a_full_collection),
         case!(allocation_takes_no_faults),
         case!(written_pages_are_protected_again),
+        case!(protection_of_a_large_heap_is_lifted_when_they_end),
         case!(thread_leaves_a_slab_that_has_been_swept),
         case!(vec_that_a_destructor_hides_is_an_orphan),
     ];
@@ -336,6 +337,9 @@ fn child_begins_with_a_full_collection(in_child: fn(&dyn Fn())) {
 
 fn allocation_takes_no_faults() {
     let allocate = || (0..2 * KIB).for_each(|_| _ = black_box(besom::gc_alloc(KIB)));
+    // Far more slabs with one old cell than a round needs. Those that it leaves alone get protected.
+    let mut old: Vec<_> = (0..16 * KIB).map(|_| besom::gc_alloc(KIB)).collect();
+    old = old.iter().copied().step_by(32).collect();
     collect();
     for _ in 0..2 {
         allocate();
@@ -345,6 +349,22 @@ fn allocation_takes_no_faults() {
     allocate();
     let faults = os::usage().ru_minflt - before;
     assert!(faults < 50, "{faults} faults for 512 pages");
+    black_box(old);
+}
+
+fn protection_of_a_large_heap_is_lifted_when_they_end() {
+    let holder: Gc<[Chain]> = (0..40 * MIB / size_of::<Chain>())
+        .map(|_| Chain::default())
+        .collect();
+    let middle = std::ptr::from_ref(&holder[holder.len() / 2]).addr();
+    collect();
+    assert!(os::is_write_protected(middle));
+    besom::set_generational(false);
+    collect();
+    wait_until("the protection is lifted", || {
+        !os::is_write_protected(middle)
+    });
+    black_box(holder);
 }
 
 /// A page that stayed open would be scanned by every young collection.

@@ -37,6 +37,7 @@ impl Schedule for Young<'_> {
                 .then(|| open_pages.for_each_old_part(|part| pool.add_pages(part)))
         });
         is_listed.ok_or(Failure::NotYoung)?;
+        cycle.young_cost.walk = thread::cpu_time() - start;
         heap.blocks_within(Scope::Young, Kind::OwnedScanned)
             .for_each(|block| heap.tables.reset_notes(block));
         cycle.mark_roots(self.0)?;

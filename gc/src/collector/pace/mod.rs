@@ -3,6 +3,7 @@
 //!
 //! Invariant: the work of collecting is in proportion to the bytes allocated.
 
+pub mod duty;
 mod nursery;
 mod pacer;
 mod prefault;

@@ -37,6 +37,8 @@ pub struct YoungCost {
     pub pause: Duration,
     /// The part of it that went on stopping threads and on roots.
     pub overhead: Duration,
+    /// And the part that went on listing the written pages. A smaller nursery would shorten neither.
+    pub walk: Duration,
     /// The old pages that had been written.
     pub faults: usize,
     /// The bytes that are now old, and the free ones among them that cannot be used.
@@ -61,8 +63,6 @@ pub struct Nursery {
     count: usize,
     last_live: usize,
     full_time: Duration,
-    /// How long the kernel should take to list the written pages.
-    walk: Duration,
     /// When the last full collection ended, and the last of any kind.
     ends: Option<[Instant; 2]>,
     balance: Duration,
@@ -95,8 +95,8 @@ impl Nursery {
             .live()
             .saturating_sub(std::mem::replace(&mut self.last_live, survey.live()));
         let is_growing = growth > percent(self.freed + pacer.pressure(), GROWING_PERCENT);
-        self.walk = WALK_PER_MIB * (heap_bytes >> 20) as u32;
-        let fits = settings::pause_target().is_none_or(|target| OVERHEAD + self.walk < target / 3);
+        let walk = WALK_PER_MIB * (heap_bytes >> 20) as u32;
+        let fits = settings::pause_target().is_none_or(|target| OVERHEAD + walk < target / 3);
         // Old slabs with small gaps are left unused, which a heap near its limit cannot afford.
         let could_pay = survey.scanned >= WORTHWHILE_BYTES && survey.live() < pacer.limit() / 2;
         let is_skipped = self.skips > 0;
@@ -149,7 +149,7 @@ impl Nursery {
                 self.next_skips = 0;
             }
             self.balance = balance.min(2 * self.full_time);
-            self.resize(used, cost);
+            self.resize(used, cost, Self::patience());
         }
         if self.freed > BUDGETS_PER_FULL * pacer.allowance() {
             pacer.charge(pacer.allowance());
@@ -177,16 +177,20 @@ impl Nursery {
         Some(last.elapsed() >= IDLE && full.elapsed() >= self.full_time * IDLE_FACTOR)
     }
 
-    fn resize(&mut self, used: usize, cost: &YoungCost) {
-        let for_time = (cost.overhead + self.walk).as_nanos() as usize * BYTES_PER_NANO;
+    fn resize(&mut self, used: usize, cost: &YoungCost, patience: Option<Duration>) {
+        let fixed = cost.overhead + cost.walk;
+        let for_time = fixed.as_nanos() as usize * BYTES_PER_NANO;
         let cheap = (for_time + cost.promoted * BYTES_PER_SURVIVOR).clamp(MIN_BUDGET, MAX_NURSERY);
-        let brief = Self::patience().map_or(usize::MAX, |patience| {
-            (used as f64 * patience.div_duration_f64(2 * cost.pause)) as usize
+        let brief = patience.map_or(usize::MAX, |patience| {
+            let [left, taken] = [patience, cost.pause].map(|time| time.saturating_sub(fixed));
+            (used as f64 * left.div_duration_f64(2 * taken)) as usize
         });
+        // With less, the program would hardly run between the pauses, and they would be no shorter.
+        let least = (for_time / 6).clamp(MIN_NURSERY, MAX_NURSERY);
         // It shrinks at once for a long pause, but a slow collection may only have lost its processor.
         self.size = ((3 * self.size + cheap.min(4 * self.size)) / 4)
             .min(brief)
-            .max(MIN_NURSERY);
+            .max(least);
     }
 
     /// The nursery is part of the budget. Once what is old has used up the rest, a full collection follows.
@@ -228,6 +232,28 @@ mod tests {
     fn young_collections_go_on_only_while_they_pay_for_their_faults() {
         assert_eq!(collections_with(10), 100);
         assert!(collections_with(1000) < 3);
+    }
+
+    /// The size at which the nursery settles, if `walk` is a part of each long pause.
+    fn size_with(walk: Duration) -> usize {
+        let mut nursery = Nursery {
+            size: MIN_BUDGET,
+            ..Nursery::default()
+        };
+        let patience = Duration::from_millis(8);
+        let cost = YoungCost {
+            pause: patience * 5 / 8,
+            walk,
+            ..YoungCost::default()
+        };
+        (0..50).for_each(|_| nursery.resize(nursery.size, &cost, Some(patience)));
+        nursery.size
+    }
+
+    #[test]
+    fn the_nursery_shrinks_only_if_that_shortens_the_pause() {
+        assert_eq!(size_with(Duration::ZERO), MIN_NURSERY);
+        assert!(size_with(Duration::from_millis(4)) > MAX_NURSERY / 2);
     }
 
     #[test]

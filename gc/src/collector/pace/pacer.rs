@@ -71,12 +71,14 @@ impl Survey {
 }
 
 /// How far a thread has got ahead of a concurrent collection.
-#[derive(PartialEq, Eq)]
+#[derive(Debug, PartialEq, Eq)]
 pub enum Lead {
     /// Not at all.
     None,
-    /// It should give up a slice of its time.
+    /// It should give up a share of its time.
     Some,
+    /// It should give up a slice at each safepoint.
+    Far,
     /// It must not allocate more.
     TooFar,
 }
@@ -291,16 +293,20 @@ impl Pacer {
 
     /// Compares the part of the runway that the program has used with the bytes `scanned` so far.
     pub fn lead(&self, scanned: usize) -> Lead {
-        let used = self
-            .pressure()
-            .saturating_sub(self.marking_start.load(Relaxed));
-        let runway = percent(self.budget.load(Relaxed), RUNWAY_PERCENT);
+        let start = self.marking_start.load(Relaxed);
+        let used = self.pressure().saturating_sub(start);
+        let runway = percent(self.budget(), RUNWAY_PERCENT);
+        // Where memory allows, the heap rather grows than that the program all but stops.
+        let room = (self.limit()).saturating_sub(self.last_live.load(Relaxed) + start);
+        let overrun = (room / 2).min(self.budget()).max(runway);
         let progress = (scanned * 100 / self.last_scanned.load(Relaxed).max(1)).min(100);
         if !self.is_marking() {
             Lead::None
-        } else if used > 2 * runway + 8 * MIN_BUDGET {
+        } else if used > overrun + runway + 8 * MIN_BUDGET {
             Lead::TooFar
-        } else if self.is_throttled() || used > percent(runway, 20 + progress) {
+        } else if self.is_throttled() || used > percent(overrun, 20 + progress) {
+            Lead::Far
+        } else if used > percent(runway, 20 + progress) {
             Lead::Some
         } else {
             Lead::None
@@ -326,8 +332,32 @@ fn budget_for(scanned: usize, unscanned: usize, limit: usize) -> usize {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::os::memory::Reservation;
 
     const MIB: usize = 1 << 20;
+
+    #[test]
+    fn a_thread_is_held_back_by_degrees_and_sooner_near_the_limit() {
+        let leads = |ceiling| {
+            let mut space = Reservation::new(32 << 20).unwrap();
+            let heap = Heap::new(&mut space, 16 << 20);
+            let pacer = Pacer::new(space.keep(heap));
+            pacer.set_ceiling(ceiling);
+            pacer.start_marking();
+            [MIB / 4, MIB / 4, MIB / 2, 40 * MIB].map(|bytes| {
+                pacer.charge(bytes);
+                pacer.lead(0)
+            })
+        };
+        assert_eq!(
+            leads(usize::MAX),
+            [Lead::None, Lead::Some, Lead::Far, Lead::TooFar]
+        );
+        assert_eq!(
+            leads(4 * MIB),
+            [Lead::None, Lead::Far, Lead::Far, Lead::TooFar]
+        );
+    }
 
     #[test]
     fn the_budget_grows_with_the_live_size_but_not_past_the_limit() {

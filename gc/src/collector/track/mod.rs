@@ -31,7 +31,6 @@ pub struct RememberedSet {
     end: AtomicUsize,
     readers: AtomicUsize,
     failure: Lock<Option<Fallback>>,
-    /// Whether any page may be protected.
     is_protecting: AtomicBool,
 }
 
@@ -83,6 +82,11 @@ impl RememberedSet {
     fn protect_pages(&self, pages: Range<usize>) {
         self.is_protecting.store(true, SeqCst);
         self.with_tracker(|tracker| tracker.protect(pages));
+    }
+
+    /// Whether any page may be protected.
+    pub fn is_protecting(&self) -> bool {
+        self.is_protecting.load(SeqCst)
     }
 
     /// Spares the program its page faults.

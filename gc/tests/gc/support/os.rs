@@ -1,6 +1,7 @@
 //! The system calls that the cases make.
 
 use std::ffi::c_int;
+use std::os::unix::fs::FileExt;
 use std::panic::{self, AssertUnwindSafe};
 use std::{fs, io, mem, ptr};
 
@@ -12,6 +13,16 @@ pub fn succeed(result: impl Into<i64>) {
 pub fn page_size() -> usize {
     // SAFETY: always allowed.
     unsafe { libc::sysconf(libc::_SC_PAGESIZE) as usize }
+}
+
+/// Whether `userfaultfd` protects the page at `address`.
+pub fn is_write_protected(address: usize) -> bool {
+    const PM_UFFD_WP: u64 = 1 << 57;
+    let mut entry = [0; 8];
+    let offset = address / page_size() * entry.len();
+    let pagemap = fs::File::open("/proc/self/pagemap").unwrap();
+    pagemap.read_exact_at(&mut entry, offset as u64).unwrap();
+    u64::from_ne_bytes(entry) & PM_UFFD_WP != 0
 }
 
 pub fn die_with_parent() {
