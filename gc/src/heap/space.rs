@@ -15,7 +15,7 @@ use super::release;
 use super::sweep;
 use super::tables::{Stage, Tables};
 use crate::os::memory::{self, at};
-use crate::sync;
+use crate::sync::{self, Critical};
 
 /// The heap grows by a multiple of this.
 const GROWTH: usize = 1 << 20;
@@ -54,9 +54,20 @@ pub struct Fresh {
     pub span: Range<usize>,
     /// A part of it that is zero already.
     untouched: Range<usize>,
+    /// The block may be marked already, and an audit would take the stale words in it for missed
+    /// pointers. So while marks are audited, no stop comes before it has been cleared.
+    _section: Option<Critical>,
 }
 
 impl Fresh {
+    fn new(tables: &Tables, span: Range<usize>, untouched: Range<usize>) -> Self {
+        Self {
+            span,
+            untouched,
+            _section: tables.false_pointers.is_auditing().then(Critical::enter),
+        }
+    }
+
     /// Clears it. This can take long, so it is done after the lock is let go.
     pub fn zero(&self) {
         // SAFETY: nobody else has been given this memory.
@@ -201,10 +212,7 @@ impl Space {
         }
         self.tables.group(block, 0).allocated.store(1, Release);
         sync::before_handing_out();
-        Some(Fresh {
-            span: block.span(),
-            untouched,
-        })
+        Some(Fresh::new(self.tables, block.span(), untouched))
     }
 
     /// Finds room, by reclaiming if a little of that will do, and otherwise by growing.
@@ -263,7 +271,7 @@ impl Space {
         let untouched = self.tables.residency.untouched_part(span.clone());
         release::touch(self, span.clone());
         sync::before_handing_out();
-        Some(Fresh { span, untouched })
+        Some(Fresh::new(self.tables, span, untouched))
     }
 
     fn enrol(&mut self, block: Block) -> &'static Record {
@@ -374,5 +382,22 @@ mod tests {
         assert_eq!(new, old);
         // SAFETY: as above.
         assert_eq!(unsafe { at::<[usize; 2]>(new.start).read() }, [0, 0]);
+    }
+
+    #[test]
+    fn no_audit_sees_a_large_block_before_it_is_cleared() {
+        let mut reservation = Reservation::new(32 << 20).unwrap();
+        let heap = Heap::new(&mut reservation, 16 << 20);
+        for is_audited in [false, true] {
+            (heap.tables.false_pointers).begin(heap.tables.grown(), is_audited);
+            let layout = Layout::new::<[u8; 20_000]>();
+            let fresh = heap
+                .space
+                .lock()
+                .allocate_large(Kind::Scanned, layout, usize::MAX);
+            assert_eq!(Critical::is_entered(), is_audited);
+            drop(fresh.unwrap());
+            assert!(!Critical::is_entered());
+        }
     }
 }

@@ -269,8 +269,10 @@ pub fn threads_named(prefix: &str) -> Vec<libc::pid_t> {
             .parse()
             .unwrap()
     });
+    // A thread that has been joined can still be listed, and be gone a moment later.
+    let name = |thread| fs::read_to_string(format!("/proc/self/task/{thread}/comm"));
     threads
-        .filter(|&thread| thread_status(thread, "Name").starts_with(prefix))
+        .filter(|&thread| name(thread).is_ok_and(|name| name.starts_with(prefix)))
         .collect()
 }
 
