@@ -431,7 +431,20 @@ impl Collector {
         self.pacer.has_fallen_back.store(true, Relaxed);
     }
 
+    /// Returns how many of the `wanted` helpers there are.
+    fn hire_helpers(&'static self, wanted: usize) -> usize {
+        self.helpers.hire(self.world, wanted, || {
+            self.remembered.help(|pages| self.pool.add_pages(pages));
+            self.pool.help(None);
+        })
+    }
+
     fn start_background(&'static self) -> bool {
+        // Starting a thread calls `malloc`. If the background thread did that, glibc would give it an
+        // arena, whose 64 MiB of address space the heap may need.
+        if !self.background.is_running() && limits::address_space() < usize::MAX {
+            self.hire_helpers(limits::processors() - 1);
+        }
         self.background.start(self.world, self.heap, self)
     }
 

@@ -149,7 +149,16 @@ fn gaps_too_small_to_reuse_go_back_at_the_limit() {
 }
 
 fn fills_the_address_space_and_recovers() {
+    // SAFETY: always allowed.
+    let mapped_by_malloc = || unsafe { libc::mallinfo2() }.hblks;
+    let before = mapped_by_malloc();
     check_filling(128 * MIB..=256 * MIB);
+    // That is what a thread falls back on. With luck it gets an arena, and the heap 64 MiB less.
+    assert_eq!(
+        mapped_by_malloc(),
+        before,
+        "a thread of the collector's called malloc"
+    );
 }
 
 fn try_new_fails_and_drops_its_value() {

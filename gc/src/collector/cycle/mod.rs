@@ -99,12 +99,7 @@ impl<'a> Cycle<'a> {
             collector.pacer.is_worth_sharing()
         };
         let processors = if is_large { limits::processors() } else { 1 };
-        let hired = collector.helpers.hire(collector.world, processors - 1, || {
-            collector
-                .remembered
-                .help(|pages| collector.pool.add_pages(pages));
-            collector.pool.help(None);
-        });
+        let hired = collector.hire_helpers(processors - 1);
         Self {
             collector,
             heap: collector.heap,
