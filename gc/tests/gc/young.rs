@@ -369,9 +369,10 @@ fn protection_of_a_large_heap_is_lifted_when_they_end() {
 
 /// A page that stayed open would be scanned by every young collection.
 fn written_pages_are_protected_again() {
-    const PAGES: usize = 256;
+    // Too little to bring on a collection by itself.
+    let pages = MIB / os::page_size();
     let slots_per_page = os::page_size() / size_of::<Chain>();
-    let holder: Gc<[Cell<Chain>]> = vec![Cell::default(); PAGES * slots_per_page].into();
+    let holder: Gc<[Cell<Chain>]> = vec![Cell::default(); pages * slots_per_page].into();
     collect();
     for round in 0..3 {
         let before = os::usage().ru_minflt;
@@ -379,7 +380,7 @@ fn written_pages_are_protected_again() {
             black_box(slot).set(Chain::default());
         }
         let faults = (os::usage().ru_minflt - before) as usize;
-        assert!(faults >= PAGES - 2, "{faults} faults in round {round}");
+        assert!(faults >= pages - 2, "{faults} faults in round {round}");
         collect_young();
     }
 }
