@@ -191,6 +191,7 @@ impl Space {
         let start = self.place(layout, kind.is_collected() && size >= WARY_SIZE)?;
         let block = Block::large(start, kind, size);
         let untouched = self.tables.residency.untouched_part(block.span());
+        let fresh = Fresh::new(self.tables, block.span(), untouched);
         release::shed_idle_memory(
             self,
             self.tables.residency.absent_bytes(block.span()),
@@ -212,7 +213,7 @@ impl Space {
         }
         self.tables.group(block, 0).allocated.store(1, Release);
         sync::before_handing_out();
-        Some(Fresh::new(self.tables, block.span(), untouched))
+        Some(fresh)
     }
 
     /// Finds room, by reclaiming if a little of that will do, and otherwise by growing.
