@@ -264,7 +264,8 @@ pub unsafe fn is_created_stack(
     mapping: &Range<usize>,
     is_touched: impl FnMut(usize) -> bool,
 ) -> bool {
-    const ALIGNMENT: usize = 64;
+    // The least on any processor: glibc aligns a descriptor only as far as the thread-locals require.
+    const ALIGNMENT: usize = 16;
     let (own, table) = (Descriptor::current(), KEY_TABLE.load(Ordering::Relaxed));
     let highest = mapping.end.saturating_sub(own.upper_end() - own.0) / ALIGNMENT * ALIGNMENT;
     let lowest = highest.saturating_sub(PAGE / 2);
