@@ -11,15 +11,6 @@ use crate::heap::{Cell, GRAIN};
 use crate::platform::extra;
 use crate::platform::memory::{PAGE, Zeroed, map};
 
-/// Makes `memory` at least `bytes` long. What is added is zero, and takes no memory until it is written.
-#[inline]
-fn grow(memory: &mut MmapMut, bytes: usize) -> io::Result<()> {
-    if bytes > memory.len() {
-        extra().grow(memory, bytes.next_power_of_two())?;
-    }
-    Ok(())
-}
-
 /// A growable array.
 pub struct List<T> {
     memory: MmapMut,
@@ -49,10 +40,20 @@ impl<T: Copy> List<T> {
         })
     }
 
+    /// Makes room for `len` items. What is added is zero, and takes no memory until it is written.
+    #[inline]
+    fn make_room(&mut self, len: usize) -> io::Result<()> {
+        let bytes = len * size_of::<T>();
+        if bytes > self.memory.len() {
+            extra().grow(&mut self.memory, bytes.next_power_of_two())?;
+        }
+        Ok(())
+    }
+
     /// Adds `item`, and returns its index.
     #[inline]
     pub fn push(&mut self, item: T) -> io::Result<usize> {
-        grow(&mut self.memory, (self.len + 1) * size_of::<T>())?;
+        self.make_room(self.len + 1)?;
         let items = self.memory.as_mut_ptr().cast::<T>();
         // SAFETY: there is room, and a page is aligned for anything that fits in it.
         unsafe { items.add(self.len).write(item) };
@@ -84,53 +85,48 @@ impl<T> Deref for List<T> {
     type Target = [T];
 
     fn deref(&self) -> &[T] {
-        // SAFETY: `push` has written that many.
+        // SAFETY: that many have been written, or are zeros of a type that is `Zeroed`.
         unsafe { slice::from_raw_parts(self.memory.as_ptr().cast(), self.len) }
     }
 }
 
 impl<T> DerefMut for List<T> {
     fn deref_mut(&mut self) -> &mut [T] {
-        // SAFETY: `push` has written that many.
+        // SAFETY: as above.
         unsafe { slice::from_raw_parts_mut(self.memory.as_mut_ptr().cast(), self.len) }
     }
 }
 
 /// A value for each cell, which begins as zeros. Only the pages that are set take memory.
 pub struct SparseMap<T> {
-    memory: MmapMut,
+    values: List<T>,
     heap_start: usize,
-    values: PhantomData<T>,
 }
 
 impl<T: Copy + Default + Zeroed> SparseMap<T> {
     pub fn new(heap_start: usize) -> io::Result<Self> {
         Ok(Self {
-            memory: map(PAGE)?,
+            values: List::new()?,
             heap_start,
-            values: PhantomData,
         })
     }
 
     /// A block has a place for each grain. Its cells use the first of them, so that they share pages.
-    fn bytes_for(&self, cell: Cell) -> Range<usize> {
-        let place = (cell.block.start - self.heap_start) / GRAIN + cell.index;
-        place * size_of::<T>()..(place + 1) * size_of::<T>()
+    fn place(&self, cell: Cell) -> usize {
+        (cell.block.start - self.heap_start) / GRAIN + cell.index
     }
 
     pub fn get(&self, cell: Cell) -> T {
-        let bytes = self.memory.get(self.bytes_for(cell));
-        // SAFETY: they are zeros, or what `set` wrote.
-        bytes.map_or_else(T::default, |bytes| unsafe {
-            bytes.as_ptr().cast::<T>().read()
-        })
+        let value = self.values.get(self.place(cell));
+        value.copied().unwrap_or_default()
     }
 
     pub fn set(&mut self, cell: Cell, value: T) -> io::Result<()> {
-        let bytes = self.bytes_for(cell);
-        grow(&mut self.memory, bytes.end)?;
-        // SAFETY: there is room for a `T`, at a multiple of its size from the start of a page.
-        unsafe { self.memory[bytes].as_mut_ptr().cast::<T>().write(value) };
+        let place = self.place(cell);
+        self.values.make_room(place + 1)?;
+        // The items that this adds are zeros, which are valid.
+        self.values.len = self.values.len.max(place + 1);
+        self.values[place] = value;
         Ok(())
     }
 }

@@ -1,37 +1,36 @@
 //! A list that grows without allocating, and so can be filled during a stop.
 
-use std::marker::PhantomData;
+use std::mem::MaybeUninit;
 use std::ops::{Deref, DerefMut};
 
-use super::memory::{PAGE, Reservation, at};
+use super::memory::{PAGE, Reservation};
 use super::reservation::Opening;
 
 /// Its items lie in a part of the reservation that is opened as they need it. They are never dropped.
-pub struct ReservedList<T> {
-    memory: Opening,
+pub struct ReservedList<T: 'static> {
+    items: &'static mut [MaybeUninit<T>],
+    opening: Opening,
     len: usize,
-    items: PhantomData<T>,
 }
 
 impl<T> ReservedList<T> {
     /// An empty one, with room for `most`.
     pub fn new(reservation: &mut Reservation, most: usize) -> Self {
-        let memory = reservation.take_closed(most * size_of::<T>());
+        let (items, opening) = reservation.closed_table(most);
         // By the first stop, the system may refuse more.
-        memory.open_to(PAGE);
+        opening.open_to(PAGE);
         Self {
-            memory,
+            items,
+            opening,
             len: 0,
-            items: PhantomData,
         }
     }
 
     /// Adds `item` at the end, unless there is no room.
     #[must_use]
     pub fn push(&mut self, item: T) -> Option<()> {
-        (self.memory.open_to((self.len + 1) * size_of::<T>())).then(|| {
-            // SAFETY: the place is open, and a page is aligned for any item.
-            unsafe { at::<T>(self.memory.start()).add(self.len).write(item) };
+        (self.opening.open_to((self.len + 1) * size_of::<T>())).then(|| {
+            self.items[self.len].write(item);
             self.len += 1;
         })
     }
@@ -61,13 +60,13 @@ impl<T> Deref for ReservedList<T> {
 
     fn deref(&self) -> &[T] {
         // SAFETY: `push` has written that many.
-        unsafe { std::slice::from_raw_parts(at(self.memory.start()), self.len) }
+        unsafe { self.items[..self.len].assume_init_ref() }
     }
 }
 
 impl<T> DerefMut for ReservedList<T> {
     fn deref_mut(&mut self) -> &mut [T] {
         // SAFETY: as above.
-        unsafe { std::slice::from_raw_parts_mut(at(self.memory.start()), self.len) }
+        unsafe { self.items[..self.len].assume_init_mut() }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::ffi::{c_int, c_void};
 use std::io;
+use std::mem::MaybeUninit;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64, AtomicUsize};
 
@@ -32,6 +33,8 @@ unsafe impl Zeroed for AtomicU64 {}
 unsafe impl Zeroed for AtomicUsize {}
 // SAFETY: as above.
 unsafe impl<const N: usize> Zeroed for [usize; N] {}
+// SAFETY: it may hold any bytes.
+unsafe impl<T> Zeroed for MaybeUninit<T> {}
 
 /// The pointer for an address in memory that the collector has mapped.
 #[inline(always)]

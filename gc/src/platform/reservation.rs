@@ -40,10 +40,6 @@ impl Opening {
         self.len.store(range.len(), Relaxed);
     }
 
-    pub fn start(&self) -> usize {
-        self.start.load(Relaxed)
-    }
-
     /// Makes sure that the first `bytes` are open, and returns whether they are.
     #[inline]
     pub fn open_to(&self, bytes: usize) -> bool {
@@ -70,7 +66,6 @@ impl Opening {
 }
 
 /// What is opened as the heap grows. That happens under the heap's lock.
-#[derive(Default)]
 pub struct Growth {
     heap: Opening,
     tables: [Opening; MAX_TABLES],
@@ -256,10 +251,8 @@ impl Reservation {
 
     /// Takes `bytes` that describe the heap in address order, and are opened as it grows.
     pub fn take_growing(&mut self, bytes: usize) -> Range<usize> {
-        let (range, part) = (
-            self.place(bytes, page::size()),
-            &self.growth.tables[self.tables],
-        );
+        let range = self.place(bytes, page::size());
+        let part = &self.growth.tables[self.tables];
         self.tables += 1;
         part.set(&range);
         part.open_to(bytes.min(page::size()));
@@ -289,22 +282,13 @@ impl Reservation {
         table
     }
 
-    /// Takes `bytes` that are opened from their start, as they are needed.
-    pub fn take_closed(&mut self, bytes: usize) -> Opening {
-        let opening = Opening::default();
-        opening.set(&self.place(bytes, page::size()));
-        opening
-    }
-
     /// Takes a table that is filled from its start. An entry may be used once the opening reaches that far.
     pub fn closed_table<T: Zeroed>(&mut self, len: usize) -> (&'static mut [T], Opening) {
-        let bytes = len * size_of::<T>();
-        let opening = self.take_closed(bytes);
+        let range = self.place(len * size_of::<T>(), page::size());
+        let opening = Opening::default();
+        opening.set(&range);
         // SAFETY: it has just been taken.
-        (
-            unsafe { table_at(opening.start()..opening.start() + bytes) },
-            opening,
-        )
+        (unsafe { table_at(range) }, opening)
     }
 
     /// Moves `value` into the reservation.
