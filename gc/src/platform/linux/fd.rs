@@ -2,8 +2,9 @@
 
 use std::ffi::CStr;
 use std::mem::MaybeUninit;
+use std::ops::Range;
 
-use super::errno;
+use super::{checked, errno};
 
 /// A descriptor that remembers its file. Daemons close every descriptor and reuse the numbers,
 /// so one is only used, or closed, while it still names the file that was opened.
@@ -20,10 +21,7 @@ impl KeptFd {
 
     /// Takes over the result of a system call that opens a descriptor.
     pub fn adopt(result: i64) -> Result<Self, i32> {
-        let number = result as i32;
-        if number < 0 {
-            return Err(errno());
-        }
+        let number = checked(result)? as i32;
         Ok(Self {
             number,
             file: file_of(number),
@@ -35,10 +33,9 @@ impl KeptFd {
         (self.file.is_some() && file_of(self.number) == self.file).then_some(self.number)
     }
 
-    /// Reads into `buffer` from `offset`, and returns what came. The file must have just been opened.
-    pub fn read_at<'a>(&self, offset: usize, buffer: &'a mut [u8]) -> &'a [u8] {
-        let len = read_at(self.number, offset, buffer).unwrap_or(0);
-        &buffer[..len]
+    /// The same without the check. The file must have just been opened.
+    pub fn get_fresh(&self) -> i32 {
+        self.number
     }
 }
 
@@ -113,8 +110,35 @@ pub fn read_start<'a>(path: &CStr, buffer: &'a mut [u8]) -> &'a [u8] {
 pub fn read_at(number: i32, offset: usize, buffer: &mut [u8]) -> Result<usize, i32> {
     let (start, len) = (buffer.as_mut_ptr(), buffer.len());
     // SAFETY: the kernel writes at most `len` bytes.
-    let read = unsafe { libc::syscall(libc::SYS_pread64, number, start, len, offset) };
-    usize::try_from(read).map_err(|_| errno())
+    checked(unsafe { libc::syscall(libc::SYS_pread64, number, start, len, offset) })
+}
+
+/// Reads a file of any length from its start, `N` bytes at a time.
+pub struct ByteReader<const N: usize> {
+    buffer: [u8; N],
+    unread: Range<usize>,
+    offset: usize,
+}
+
+impl<const N: usize> Default for ByteReader<N> {
+    fn default() -> Self {
+        Self {
+            buffer: [0; N],
+            unread: 0..0,
+            offset: 0,
+        }
+    }
+}
+
+impl<const N: usize> ByteReader<N> {
+    /// The next byte of the file with this `number`, or `None` at its end. The error is an `errno`.
+    pub fn next_byte(&mut self, number: i32) -> Result<Option<u8>, i32> {
+        if self.unread.is_empty() {
+            self.unread = 0..read_at(number, self.offset, &mut self.buffer)?;
+            self.offset += self.unread.len();
+        }
+        Ok(self.unread.next().map(|index| self.buffer[index]))
+    }
 }
 
 /// What the kernel says of the file that a descriptor names.

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::errno;
-use super::fd::LazyFd;
+use super::fd::{ByteReader, LazyFd};
 
 const PROCMAP_QUERY: u32 = 0xc068_6611;
 // What a query asks for, and what it reports.
@@ -176,24 +176,11 @@ impl Walk<'_> {
 }
 
 /// The list as text.
+#[derive(Default)]
 struct Lines {
-    buffer: [u8; 2048],
-    unread: Range<usize>,
-    offset: usize,
+    reader: ByteReader<2048>,
     below: Region,
     current: Region,
-}
-
-impl Default for Lines {
-    fn default() -> Self {
-        Self {
-            buffer: [0; _],
-            unread: 0..0,
-            offset: 0,
-            below: Region::default(),
-            current: Region::default(),
-        }
-    }
 }
 
 impl Lines {
@@ -210,21 +197,14 @@ impl Lines {
     fn next_entry(&mut self, file: i32) -> Result<Option<Region>, i32> {
         // All but the name fits.
         let (mut line, mut len) = ([0; 112], 0);
-        loop {
-            let Some(index) = self.unread.next() else {
-                let read = super::fd::read_at(file, self.offset, &mut self.buffer)?;
-                if read == 0 {
-                    return Ok(None);
-                }
-                (self.unread, self.offset) = (0..read, self.offset + read);
-                continue;
-            };
-            match self.buffer[index] {
+        while let Some(byte) = self.reader.next_byte(file)? {
+            match byte {
                 b'\n' => return Region::parse(&line[..len]).map(Some).ok_or(libc::EILSEQ),
                 byte if len < line.len() => (line[len], len) = (byte, len + 1),
                 _ => {}
             }
         }
+        Ok(None)
     }
 }
 

@@ -75,6 +75,11 @@ fn errno() -> i32 {
     io::Error::last_os_error().raw_os_error().unwrap_or(0)
 }
 
+/// The `result` of a system call that has just been made. The error is an `errno`.
+fn checked(result: i64) -> Result<usize, i32> {
+    usize::try_from(result).map_err(|_| errno())
+}
+
 /// Linux has every optional part.
 pub struct System;
 

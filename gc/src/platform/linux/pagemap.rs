@@ -7,7 +7,7 @@ use std::ffi::CStr;
 use std::ops::Range;
 
 use super::fd::{self, LazyFd};
-use super::{errno, limits};
+use super::{checked, limits};
 use crate::platform::memory::{at, overlap};
 use crate::platform::page;
 
@@ -65,7 +65,7 @@ pub(super) fn scan(
         };
         // SAFETY: `Request` has the kernel's layout, and `regions` the capacity that it states.
         let found = unsafe { libc::ioctl(file, PAGEMAP_SCAN as _, &raw mut request) };
-        let found = usize::try_from(found).map_err(|_| errno())?;
+        let found = checked(found.into())?;
         (regions[..found].iter()).for_each(|&[start, end, _]| visit(start..end));
         range.start = request.walk_end;
     }

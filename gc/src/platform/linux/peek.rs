@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::errno;
-use super::fd::KeptFd;
+use super::fd::{self, KeptFd};
 use crate::platform::arch::{WORD, load_word};
 use crate::platform::memory::{PAGE, at};
 use crate::platform::page;
@@ -91,7 +91,8 @@ fn through_file(start: usize, words: &mut [usize]) -> bool {
     let (buffer, len) = (words.as_mut_ptr(), size_of_val(words));
     // SAFETY: any bytes make valid words.
     let bytes = unsafe { std::slice::from_raw_parts_mut(buffer.cast(), len) };
-    KeptFd::open(c"/proc/thread-self/mem").is_ok_and(|file| file.read_at(start, bytes).len() == len)
+    let file = KeptFd::open(c"/proc/thread-self/mem");
+    file.is_ok_and(|file| fd::read_at(file.get_fresh(), start, bytes) == Ok(len))
 }
 
 /// Whether the word at `address` can be read now.

@@ -14,7 +14,7 @@ use libc::{SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGSYS, SIGTRAP};
 use super::c_library::SIGNAL;
 use super::tasks::ThreadId;
 use super::wait::{self, Frame, Sighting};
-use super::{errno, modules, thread};
+use super::{checked, modules, thread};
 
 /// `execve` keeps pending signals but not their handlers, so one of ours would kill the new program. The
 /// only ones that it discards are those that say that they come from a timer.
@@ -165,20 +165,9 @@ fn send_tagged(thread: ThreadId, ticket: usize, sighting: Sighting, tag: usize) 
         sighting,
         ..Info::default()
     };
-    let process = std::process::id();
+    let (process, call) = (std::process::id(), libc::SYS_rt_tgsigqueueinfo);
     // SAFETY: `Info` has the kernel's layout.
-    match unsafe {
-        libc::syscall(
-            libc::SYS_rt_tgsigqueueinfo,
-            process,
-            thread.0,
-            SIGNAL,
-            &raw const info,
-        )
-    } {
-        0 => Ok(()),
-        _ => Err(errno()),
-    }
+    checked(unsafe { libc::syscall(call, process, thread.0, SIGNAL, &raw const info) }).map(drop)
 }
 
 extern "C-unwind" fn receive(signal: c_int, raw_info: *const c_void, context: *mut c_void) {

@@ -4,9 +4,9 @@ use std::ffi::CStr;
 use std::fmt;
 use std::time::Duration;
 
-use super::errno;
-use super::fd::{self, KeptFd, LazyFd};
+use super::fd::{self, ByteReader, KeptFd, LazyFd};
 use super::wait::{Call, CallSite};
+use super::{checked, errno};
 use crate::platform::text::{Lossy, Text};
 
 /// The kernel's number for a thread.
@@ -172,24 +172,19 @@ const NUMBERS: &[u8] = b"\nNSpid:";
 /// How many numbers follow `field` in a thread's `status` file, and the last. The error is an `errno`.
 fn numbers_in(status: &CStr, field: &[u8]) -> Result<(usize, usize), i32> {
     let file = KeptFd::open(status)?;
-    let (mut buffer, mut offset, mut matched, mut count, mut last) = ([0; 1024], 0, 0, 0, 0);
+    let mut reader = ByteReader::<1024>::default();
+    let (mut matched, mut count, mut last) = (0, 0, 0);
     // A user may be in any number of groups, whose line comes first.
-    loop {
-        let bytes = file.read_at(offset, &mut buffer);
-        offset += bytes.len();
-        if bytes.is_empty() {
-            return Err(libc::ESRCH);
-        }
-        for &byte in bytes {
-            match (field.get(matched), byte) {
-                (Some(&expected), _) if byte == expected => matched += 1,
-                (Some(_), _) => matched = usize::from(byte == b'\n'),
-                (None, b'0'..=b'9') => last = last * 10 + usize::from(byte - b'0'),
-                (None, b'\n') => return Ok((count, last)),
-                (None, _) => (count, last) = (count + 1, 0),
-            }
+    while let Ok(Some(byte)) = reader.next_byte(file.get_fresh()) {
+        match (field.get(matched), byte) {
+            (Some(&expected), _) if byte == expected => matched += 1,
+            (Some(_), _) => matched = usize::from(byte == b'\n'),
+            (None, b'0'..=b'9') => last = last * 10 + usize::from(byte - b'0'),
+            (None, b'\n') => return Ok((count, last)),
+            (None, _) => (count, last) = (count + 1, 0),
         }
     }
+    Err(libc::ESRCH)
 }
 
 fn is_proc_foreign() -> bool {
@@ -245,16 +240,10 @@ impl ThreadList {
         // SAFETY: the descriptor is ours.
         unsafe { libc::lseek(directory, 0, libc::SEEK_SET) };
         loop {
-            // SAFETY: the kernel writes no more than the buffer's length.
-            let read = unsafe {
-                libc::syscall(
-                    libc::SYS_getdents64,
-                    directory,
-                    buffer.as_mut_ptr(),
-                    buffer.len(),
-                )
-            };
-            let mut entries = &buffer[..usize::try_from(read).map_err(|_| errno())?];
+            let (start, len) = (buffer.as_mut_ptr(), buffer.len());
+            // SAFETY: the kernel writes at most `len` bytes.
+            let read = unsafe { libc::syscall(libc::SYS_getdents64, directory, start, len) };
+            let mut entries = &buffer[..checked(read)?];
             if entries.is_empty() {
                 return Ok(Ok(()));
             }

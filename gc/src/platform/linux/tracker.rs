@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::fd::KeptFd;
-use super::{errno, pagemap};
+use super::{checked, pagemap};
 use crate::platform::page;
 use crate::platform::tracking::{Fallback, Pass};
 
@@ -144,5 +144,5 @@ unsafe fn control<T>(file: &KeptFd, request: u32, mut argument: T) -> Result<(),
     let number = file.get().ok_or(libc::EBADF)?;
     // SAFETY: by the caller's promise.
     let result = unsafe { libc::ioctl(number, request as _, &raw mut argument) };
-    (result >= 0).then_some(()).ok_or_else(errno)
+    checked(result.into()).map(drop)
 }
