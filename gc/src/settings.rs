@@ -3,43 +3,57 @@
 use std::ffi::CStr;
 use std::num::NonZeroU64;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::time::Duration;
 
 use crate::platform::process;
 use crate::platform::text::{self, Lossy};
 
-const OFF: u64 = u64::MAX;
+/// A number that may be absent.
+struct Optional(AtomicUsize);
 
-static LIMIT: AtomicUsize = AtomicUsize::new(usize::MAX);
-/// Each is `usize::MAX` until it is set.
-static GROWTH_PERCENT: AtomicUsize = AtomicUsize::new(usize::MAX);
-static MIN_HEAP_BYTES: AtomicUsize = AtomicUsize::new(usize::MAX);
-static PAUSE_TARGET_NANOS: AtomicU64 = AtomicU64::new(10_000_000);
+impl Optional {
+    const ABSENT: usize = usize::MAX;
+
+    const fn absent() -> Self {
+        Self(AtomicUsize::new(Self::ABSENT))
+    }
+
+    #[inline]
+    fn get(&self) -> Option<usize> {
+        Some(self.0.load(Relaxed)).filter(|&number| number != Self::ABSENT)
+    }
+
+    fn set(&self, number: Option<usize>) {
+        self.0.store(number.unwrap_or(Self::ABSENT), Relaxed);
+    }
+}
+
+static LIMIT: Optional = Optional::absent();
+static GROWTH_PERCENT: Optional = Optional::absent();
+static MIN_HEAP_BYTES: Optional = Optional::absent();
+static PAUSE_TARGET_NANOS: Optional = Optional(AtomicUsize::new(10_000_000));
 static STRESS_EVERY: AtomicU64 = AtomicU64::new(0);
 static IS_LOGGING: AtomicBool = AtomicBool::new(false);
 static IS_DEBUGGING: AtomicBool = AtomicBool::new(false);
-/// 0 until it is set; then 1 for off, and 2 for on.
-static GENERATIONS: AtomicU8 = AtomicU8::new(0);
+static GENERATIONS: Optional = Optional::absent();
 static HAS_DEBUGGED: AtomicBool = AtomicBool::new(false);
 
 #[inline]
 pub fn limit() -> Option<usize> {
-    Some(LIMIT.load(Relaxed)).filter(|&limit| limit != usize::MAX)
+    LIMIT.get()
 }
 
 pub fn growth() -> Option<usize> {
-    Some(GROWTH_PERCENT.load(Relaxed)).filter(|&percent| percent != usize::MAX)
+    GROWTH_PERCENT.get()
 }
 
 pub fn min_heap() -> Option<usize> {
-    Some(MIN_HEAP_BYTES.load(Relaxed)).filter(|&bytes| bytes != usize::MAX)
+    MIN_HEAP_BYTES.get()
 }
 
 pub fn pause_target() -> Option<Duration> {
-    Some(PAUSE_TARGET_NANOS.load(Relaxed))
-        .filter(|&nanos| nanos != OFF)
-        .map(Duration::from_nanos)
+    Some(Duration::from_nanos(PAUSE_TARGET_NANOS.get()? as u64))
 }
 
 /// How long a thread spends on the collector's chores at a time, if there is a pause target.
@@ -54,9 +68,7 @@ pub fn stress() -> Option<NonZeroU64> {
 }
 
 pub fn generational() -> Option<bool> {
-    Some(GENERATIONS.load(Relaxed))
-        .filter(|&set| set != 0)
-        .map(|set| set == 2)
+    GENERATIONS.get().map(|on| on != 0)
 }
 
 pub fn log() -> bool {
@@ -95,20 +107,14 @@ pub enum Value {
 impl Value {
     pub fn store(self) {
         match self {
-            Self::HeapLimit(limit) => LIMIT.store(limit.unwrap_or(usize::MAX), Relaxed),
-            Self::Growth(percent) => {
-                GROWTH_PERCENT.store(percent.map_or(usize::MAX, |it| it as usize), Relaxed)
-            }
-            Self::MinHeap(size) => MIN_HEAP_BYTES.store(
-                size.map_or(usize::MAX, |it| it.min(usize::MAX / 2)),
-                Relaxed,
-            ),
+            Self::HeapLimit(limit) => LIMIT.set(limit),
+            Self::Growth(percent) => GROWTH_PERCENT.set(percent.map(|it| it as usize)),
+            Self::MinHeap(size) => MIN_HEAP_BYTES.set(size.map(|it| it.min(usize::MAX / 2))),
             Self::PauseTarget(target) => {
-                let nanos = target.and_then(|target| target.as_nanos().try_into().ok());
-                PAUSE_TARGET_NANOS.store(nanos.unwrap_or(OFF), Relaxed);
+                PAUSE_TARGET_NANOS.set(target.and_then(|it| it.as_nanos().try_into().ok()));
             }
             Self::Stress(every) => STRESS_EVERY.store(every.map_or(0, NonZeroU64::get), Relaxed),
-            Self::Generational(on) => GENERATIONS.store(1 + u8::from(on), Relaxed),
+            Self::Generational(on) => GENERATIONS.set(Some(on.into())),
             Self::Log(on) => IS_LOGGING.store(on, Relaxed),
             Self::Debug(on) => {
                 HAS_DEBUGGED.fetch_or(on, SeqCst);
@@ -133,9 +139,8 @@ pub const HEAP_LIMIT: Syntax = Syntax {
     forms: "the heap limit is a size such as 64M, 64mb or 1.5GiB, or off",
     off: Value::HeapLimit(None),
     read: |text| {
-        Some(Value::HeapLimit(Some(
-            parse_size(text).filter(|&size| size > 0)?,
-        )))
+        let size = parse_size(text).filter(|&size| size > 0)?;
+        Some(Value::HeapLimit(Some(size)))
     },
 };
 pub const GROWTH: Syntax = Syntax {
@@ -158,9 +163,8 @@ pub const PAUSE_TARGET: Syntax = Syntax {
     forms: "the pause target is a time such as 10ms, 500us or 0.1s, or off",
     off: Value::PauseTarget(None),
     read: |text| {
-        Some(Value::PauseTarget(Some(
-            parse_time(text).filter(|time| !time.is_zero())?,
-        )))
+        let time = parse_time(text).filter(|time| !time.is_zero())?;
+        Some(Value::PauseTarget(Some(time)))
     },
 };
 pub const STRESS: Syntax = Syntax {
@@ -191,10 +195,11 @@ pub const DEBUG: Syntax = Syntax {
 impl Syntax {
     /// The value that `text` spells.
     pub fn parse(&self, text: &str) -> Option<Value> {
-        let is_off = is_any(text.trim(), &["off", "none", "false", "no"]);
-        is_off
-            .then_some(self.off)
-            .or_else(|| (self.read)(text.trim()))
+        let text = text.trim();
+        match is_any(text, &["off", "none", "false", "no"]) {
+            true => Some(self.off),
+            false => (self.read)(text),
+        }
     }
 }
 
@@ -212,10 +217,8 @@ pub fn read_environment() {
         DEBUG,
     ] {
         process::with_variable(setting.variable, |bytes| {
-            match str::from_utf8(bytes)
-                .ok()
-                .and_then(|text| setting.parse(text))
-            {
+            let text = str::from_utf8(bytes).ok();
+            match text.and_then(|text| setting.parse(text)) {
                 Some(value) => value.store(),
                 None if bytes.is_empty() => {}
                 None => {
@@ -240,10 +243,8 @@ fn parse_switch(text: &str) -> Option<bool> {
 /// Splits `1.5 GiB` into its number and its unit.
 fn quantity(text: &str) -> Option<(f64, &str)> {
     let text = text.trim();
-    let (number, unit) = text.split_at(
-        text.find(|c: char| !c.is_ascii_digit() && c != '.')
-            .unwrap_or(text.len()),
-    );
+    let unit = text.trim_start_matches(|c: char| c.is_ascii_digit() || c == '.');
+    let number = text.strip_suffix(unit)?;
     Some((number.parse().ok()?, unit.trim_start()))
 }
 
