@@ -18,7 +18,7 @@ use crate::platform::text;
 pub struct Output {
     /// Absolute, since the program may change its working folder.
     pub path: PathBuf,
-    pub file: OutputFile,
+    file: OutputFile,
     /// Whether it is on a disk, and not a pipe or a terminal.
     pub is_regular: bool,
 }
@@ -56,15 +56,26 @@ impl Output {
             });
         }
     }
+
+    /// Writes all of `bytes` at `offset`, or wherever a pipe or a terminal takes them. It does not allocate.
+    pub fn write(&self, mut bytes: &[u8], mut offset: u64) -> io::Result<()> {
+        while !bytes.is_empty() {
+            let place = self.is_regular.then_some(offset);
+            match self.file.write_some(bytes, place) {
+                Ok(0) => return Err(io::ErrorKind::WriteZero.into()),
+                Ok(count) => (bytes, offset) = (&bytes[count..], offset + count as u64),
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(())
+    }
 }
 
 /// `path` with `infix` before its extension, which viewers go by.
 pub fn beside(path: &Path, infix: &str) -> PathBuf {
     let mut name = path.file_stem().unwrap_or_default().to_owned();
-    for part in [Some(infix.as_ref()), path.extension()]
-        .into_iter()
-        .flatten()
-    {
+    for part in std::iter::once(infix.as_ref()).chain(path.extension()) {
         name.push(".");
         name.push(part);
     }
@@ -72,11 +83,18 @@ pub fn beside(path: &Path, infix: &str) -> PathBuf {
 }
 
 /// The file that the text of a setting names, unless it says to write none.
-pub fn named_by(text: &str) -> Option<&Path> {
+fn named_by(text: &str) -> Option<&Path> {
     let is_off = ["", "0", "off", "none", "false", "no"]
         .iter()
         .any(|word| text.trim().eq_ignore_ascii_case(word));
     (!is_off).then(|| Path::new(text))
+}
+
+/// Calls `set` with the file that `text` names, if any, and reports its failure.
+pub fn set_from(text: &str, what: &str, set: impl FnOnce(Option<&Path>) -> io::Result<()>) {
+    if let Err(error) = set(named_by(text)) {
+        report(what, text, error);
+    }
 }
 
 /// Calls `open` with the file that `variable` names, if any, and reports its failure. A setuid program
@@ -84,11 +102,7 @@ pub fn named_by(text: &str) -> Option<&Path> {
 pub fn open_from(variable: &CStr, what: &str, open: impl FnOnce(&Path) -> io::Result<()>) {
     with_variable(variable, |bytes| match str::from_utf8(bytes) {
         _ if is_privileged() => {}
-        Ok(text) => {
-            if let Some(Err(error)) = named_by(text).map(open) {
-                report(what, text, error);
-            }
-        }
+        Ok(text) => set_from(text, what, |path| path.map_or(Ok(()), open)),
         Err(_) => report(what, text::Lossy(bytes), "its name is not UTF-8"),
     });
 }

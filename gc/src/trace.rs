@@ -16,9 +16,7 @@ use std::{env, process};
 use crate::json::Quoted;
 use crate::locks::{Critical, ForkLock, Lock};
 use crate::output::{self, Output};
-use crate::platform::thread;
-use crate::platform::thread::ThreadId;
-use crate::platform::thread::lasting_local;
+use crate::platform::thread::{self, ThreadId, lasting_local};
 
 const BUFFER_BYTES: usize = 64 << 10;
 /// More than an event and its thread's name take. The buffer must not grow: its writer may hold the
@@ -76,13 +74,13 @@ impl Trace {
         if self.buffer.is_empty() {
             return Ok(());
         }
-        let offset = self.output.is_regular.then_some(self.written);
+        let offset = self.written;
         self.written += self.buffer.len() as u64;
         // A pipe cannot take the bracket back, and the format allows for leaving it out.
         if self.output.is_regular {
             self.buffer.extend(CLOSING);
         }
-        let result = self.output.file.write(&self.buffer, offset);
+        let result = self.output.write(&self.buffer, offset);
         self.buffer.clear();
         result
     }

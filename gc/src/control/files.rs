@@ -4,7 +4,7 @@ use std::io;
 use std::path::Path;
 
 use crate::debug::snapshot;
-use crate::{output, runtime, trace};
+use crate::{runtime, trace};
 
 /// Writes what the collector does from now on to a file, as Chrome's trace events (`BESOM_TRACE`).
 /// Perfetto and the Performance panel of Chrome's DevTools open it.
@@ -45,12 +45,5 @@ pub fn set_snapshot(path: Option<&Path>) -> io::Result<()> {
             snapshot::cancel();
             Ok(())
         }
-    }
-}
-
-/// Calls one of those setters with the file that `text` names, and reports its failure.
-pub(super) fn apply(text: &str, what: &str, set: fn(Option<&Path>) -> io::Result<()>) {
-    if let Err(error) = set(output::named_by(text)) {
-        output::report(what, text, error);
     }
 }

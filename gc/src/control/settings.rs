@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use super::files;
 use crate::local::Cache;
-use crate::runtime;
 use crate::settings::{self, Syntax, Value};
+use crate::{output, runtime};
 
 fn set(value: Value) {
     // Making the runtime reads the environment, which must not override this.
@@ -137,8 +137,8 @@ impl Setting {
     pub fn apply(self, text: &str) -> Result<(), SettingError> {
         match self.syntax() {
             Some(syntax) => syntax.parse(text).map(set).ok_or(SettingError(self))?,
-            None if self == Self::Trace => files::apply(text, "trace", files::set_trace),
-            None => files::apply(text, "snapshot", files::set_snapshot),
+            None if self == Self::Trace => output::set_from(text, "trace", files::set_trace),
+            None => output::set_from(text, "snapshot", files::set_snapshot),
         }
         Ok(())
     }

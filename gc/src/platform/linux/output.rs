@@ -4,7 +4,7 @@ use std::fs::{File, TryLockError};
 use std::io;
 use std::os::fd::IntoRawFd;
 
-use super::errno;
+use super::checked;
 use super::fd::KeptFd;
 
 /// Unlike a [`File`], it notices if the program closes its descriptor, and no thread is cancelled in it.
@@ -34,26 +34,16 @@ impl OutputFile {
         Ok(Self(kept))
     }
 
-    /// Writes all of `bytes` at `offset`, or without one wherever a pipe or a terminal takes them.
-    pub fn write(&self, mut bytes: &[u8], mut offset: Option<u64>) -> io::Result<()> {
+    /// Writes a start of `bytes` at `offset`, or without one wherever a pipe or a terminal takes them.
+    /// Returns how many.
+    pub fn write_some(&self, bytes: &[u8], offset: Option<u64>) -> io::Result<usize> {
         let closed = || io::Error::from_raw_os_error(libc::EBADF);
         let number = self.0.get().ok_or_else(closed)?;
         let call = offset.map_or(libc::SYS_write, |_| libc::SYS_pwrite64);
-        while !bytes.is_empty() {
-            let (start, len) = (bytes.as_ptr(), bytes.len());
-            // SAFETY: the kernel reads at most `len` bytes. `write` ignores the last argument.
-            let written = unsafe { libc::syscall(call, number, start, len, offset.unwrap_or(0)) };
-            match usize::try_from(written) {
-                Ok(0) => return Err(io::ErrorKind::WriteZero.into()),
-                Ok(count) => {
-                    bytes = &bytes[count..];
-                    offset = offset.map(|offset| offset + count as u64);
-                }
-                Err(_) if errno() == libc::EINTR => {}
-                Err(_) => return Err(io::Error::last_os_error()),
-            }
-        }
-        Ok(())
+        let (start, len) = (bytes.as_ptr(), bytes.len());
+        // SAFETY: the kernel reads at most `len` bytes. `write` ignores the last argument.
+        let written = unsafe { libc::syscall(call, number, start, len, offset.unwrap_or(0)) };
+        checked(written).map_err(io::Error::from_raw_os_error)
     }
 }
 

@@ -35,18 +35,13 @@ impl OutputFile {
         Ok(Self(file))
     }
 
-    /// Writes all of `bytes` at `offset`, or without one wherever a pipe or a terminal takes them.
-    pub fn write(&self, mut bytes: &[u8], offset: Option<u64>) -> io::Result<()> {
-        let Some(mut offset) = offset else {
-            return (&self.0).write_all(bytes);
-        };
-        while !bytes.is_empty() {
-            match self.0.seek_write(bytes, offset)? {
-                0 => return Err(io::ErrorKind::WriteZero.into()),
-                count => (bytes, offset) = (&bytes[count..], offset + count as u64),
-            }
+    /// Writes a start of `bytes` at `offset`, or without one wherever a pipe or a terminal takes them.
+    /// Returns how many.
+    pub fn write_some(&self, bytes: &[u8], offset: Option<u64>) -> io::Result<usize> {
+        match offset {
+            Some(offset) => self.0.seek_write(bytes, offset),
+            None => (&self.0).write(bytes),
         }
-        Ok(())
     }
 }
 
