@@ -158,14 +158,9 @@ impl History {
 
     fn take_oldest(&self) -> Option<Collection> {
         let mut ledger = self.ledger.lock();
-        let oldest = ledger
-            .unreported
-            .iter_mut()
-            .min_by_key(|slot| {
-                slot.as_ref()
-                    .map_or(u64::MAX, |collection| collection.number)
-            })?
-            .take();
+        let numbers = ledger.unreported.iter().flatten().map(|it| it.number);
+        let slot = numbers.min().map(|number| number as usize % MAX_UNREPORTED);
+        let oldest = slot.and_then(|slot| ledger.unreported[slot].take());
         self.has_news.store(oldest.is_some(), Relaxed);
         oldest
     }
@@ -176,43 +171,25 @@ fn write_log_line(
     collection: &Collection,
     fallback: Option<Fallback>,
 ) -> fmt::Result {
-    let (ms, mib) = (
-        |time: Duration| time.as_secs_f64() * 1e3,
-        |bytes: usize| bytes as f64 / f64::from(1 << 20),
-    );
-    let longest = collection
-        .pauses()
-        .iter()
-        .map(|pause| pause.duration)
-        .max()
-        .unwrap_or_default();
-    write!(
-        formatter,
-        "collection {}: {:.1} MiB live, ",
-        collection.number,
-        mib(collection.live_bytes)
-    )?;
-    write!(formatter, "{:.1} MiB heap, ", mib(collection.heap_bytes))?;
+    let ms = |time: Duration| time.as_secs_f64() * 1e3;
+    let mib = |bytes: usize| bytes as f64 / f64::from(1 << 20);
+    let (live, heap) = (mib(collection.live_bytes), mib(collection.heap_bytes));
+    write!(formatter, "collection {}: ", collection.number)?;
+    write!(formatter, "{live:.1} MiB live, {heap:.1} MiB heap, ")?;
+    let pauses = collection.pauses().iter().map(|pause| pause.duration);
     if collection.concurrent {
-        write!(
-            formatter,
-            "concurrent for {:.2} ms, longest of {} pauses",
-            ms(collection.duration),
-            collection.pauses().len()
-        )?;
+        let duration = ms(collection.duration);
+        write!(formatter, "concurrent for {duration:.2} ms, ")?;
+        write!(formatter, "longest of {} pauses", pauses.len())?;
     } else if collection.young {
         write!(formatter, "young, pause")?;
     } else {
         write!(formatter, "pause")?;
     }
-    write!(formatter, " {:.2} ms", ms(longest))?;
+    write!(formatter, " {:.2} ms", ms(pauses.max().unwrap_or_default()))?;
     for (index, (phase, time)) in collection.phases().enumerate() {
-        write!(
-            formatter,
-            "{}{phase} {:.2}",
-            if index == 0 { " (" } else { ", " },
-            ms(time)
-        )?;
+        let separator = if index == 0 { " (" } else { ", " };
+        write!(formatter, "{separator}{phase} {:.2}", ms(time))?;
     }
     // Programs read the line up to here, so what is added goes after it.
     write!(
