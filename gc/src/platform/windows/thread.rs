@@ -77,12 +77,12 @@ pub fn alternate_stack() -> Range<usize> {
     0..0
 }
 
-/// The lowest address of the stack that the caller is on, and its size.
-pub fn own_stack() -> Option<(usize, usize)> {
+/// All of the stack that the caller is on.
+pub fn own_stack() -> Option<Range<usize>> {
     let (mut lowest, mut top) = (0, 0);
     // SAFETY: it fills in both.
     unsafe { GetCurrentThreadStackLimits(&mut lowest, &mut top) };
-    Some((lowest, top.checked_sub(lowest)?))
+    (lowest <= top).then_some(lowest..top)
 }
 
 /// Windows counts a thread's time only in ticks of 16 ms, so the time that has passed has to stand in.

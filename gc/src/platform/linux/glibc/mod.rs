@@ -41,11 +41,9 @@ pub fn code() -> Range<usize> {
     CODE.get().cloned().unwrap_or_default()
 }
 
-/// The lowest address of the calling thread's stack, and its size. It may allocate.
-pub fn own_stack() -> Option<(usize, usize)> {
-    Descriptor::current()
-        .reported_stack()
-        .map(|stack| (stack.start, stack.len()))
+/// All of the calling thread's stack. It may allocate.
+pub fn own_stack() -> Option<Range<usize>> {
+    Descriptor::current().reported_stack()
 }
 
 /// Whether the process has never had a second thread.

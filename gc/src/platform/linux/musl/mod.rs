@@ -29,16 +29,13 @@ pub fn main_stack_top() -> usize {
     (unsafe { libc::getauxval(libc::AT_RANDOM) }) as usize & !15
 }
 
-/// The lowest address of the calling thread's stack, and its size.
-pub fn own_stack() -> Option<(usize, usize)> {
+/// All of the calling thread's stack.
+pub fn own_stack() -> Option<Range<usize>> {
     // Of the main stack, musl reports only the part that has been used.
-    let main = || {
-        main_stack_top()
-            .checked_sub(super::limits::limit_of(libc::RLIMIT_STACK))
-            .map(|lowest| lowest..main_stack_top())
-    };
-    let stack = Descriptor::current().created_stack().or_else(main)?;
-    Some((stack.start, stack.len()))
+    Descriptor::current().created_stack().or_else(|| {
+        let top = main_stack_top();
+        Some(top.checked_sub(super::limits::limit_of(libc::RLIMIT_STACK))?..top)
+    })
 }
 
 /// musl adds room for the thread-locals to a new thread's stack by itself.
