@@ -60,14 +60,10 @@ pub fn at_exit(hook: fn()) {
             round => call_in_round(round - 1),
         }
     }
-    let is_first = HOOK.replace(Some(hook)).is_none();
-    call_in_round(
-        1 + if is_first {
-            c_library::ROUNDS_OF_KEYS_FOR_LOCALS
-        } else {
-            0
-        },
-    );
+    match HOOK.replace(Some(hook)) {
+        None => call_in_round(1 + c_library::ROUNDS_OF_KEYS_FOR_LOCALS),
+        Some(_) => call_in_round(1),
+    }
 }
 
 /// Starts a detached thread that takes none of the program's signals, and returns whether that
@@ -97,15 +93,13 @@ fn spawn_with<F: Fn() + Copy + Send + 'static>(
     if c_library::is_single_threaded() && !tasks::can_be_listed() {
         return false;
     }
-    // SAFETY: the memory is written only if there is any, and then it fits.
-    let Some(place) = (unsafe {
-        libc::malloc(size_of::<F>())
-            .cast::<MaybeUninit<F>>()
-            .as_mut()
-    }) else {
+    // SAFETY: always allowed.
+    let place = unsafe { libc::malloc(size_of::<F>()) };
+    if place.is_null() {
         return false;
-    };
-    let body: *mut F = place.write(body);
+    }
+    // SAFETY: it fits there.
+    unsafe { place.cast::<F>().write(body) };
     let (mut all, mut before) = (MaybeUninit::uninit(), MaybeUninit::uninit());
     let (mut attributes, mut thread) = (MaybeUninit::uninit(), 0 as libc::pthread_t);
     let stack = (stack_bytes + c_library::static_tls_bytes()).next_multiple_of(page::kernel_size());
@@ -121,7 +115,7 @@ fn spawn_with<F: Fn() + Copy + Send + 'static>(
     let started = unsafe {
         libc::pthread_attr_init(attributes.as_mut_ptr());
         libc::pthread_attr_setstacksize(attributes.as_mut_ptr(), stack);
-        libc::pthread_create(&mut thread, attributes.as_ptr(), start::<F>, body.cast()) == 0
+        libc::pthread_create(&mut thread, attributes.as_ptr(), start::<F>, place) == 0
     };
     // SAFETY: both were initialised above.
     unsafe {

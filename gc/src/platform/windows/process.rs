@@ -55,17 +55,18 @@ pub fn is_privileged() -> bool {
 /// The handlers that have yet to run. The crate has only a few.
 static HANDLERS: [AtomicPtr<c_void>; 8] = [const { AtomicPtr::new(null_mut()) }; _];
 
+/// Puts `value` in the first of the `places` that is null, and returns which that is.
+pub(super) fn occupy(places: &[AtomicPtr<c_void>], value: *mut c_void) -> Option<usize> {
+    let exchange = |place: &AtomicPtr<_>| place.compare_exchange(null_mut(), value, SeqCst, SeqCst);
+    places.iter().position(|place| exchange(place).is_ok())
+}
+
 /// Has `handler` called once when the process ends.
 pub fn at_exit(handler: extern "C" fn()) {
     unsafe extern "C" {
         fn atexit(handler: extern "C" fn()) -> c_int;
     }
-    let add = |place: &AtomicPtr<_>| {
-        place
-            .compare_exchange(null_mut(), handler as *mut _, SeqCst, SeqCst)
-            .is_ok()
-    };
-    assert!(HANDLERS.iter().any(add));
+    assert!(occupy(&HANDLERS, handler as *mut _).is_some());
     // This is early enough for other threads to be alive, but `ExitProcess` alone does not call it.
     // SAFETY: the handler is a plain function.
     unsafe { atexit(run_handlers) };

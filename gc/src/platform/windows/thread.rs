@@ -120,18 +120,13 @@ fn spawn_with<F: Fn() + Copy + Send + 'static>(name: &CStr, stack_bytes: usize, 
     }
     let mut wide_name = [0u16; 32];
     (wide_name[..31].iter_mut().zip(name.to_bytes())).for_each(|(to, &from)| *to = from.into());
-    // SAFETY: the memory is written only if there is any, and then it fits.
-    let place = unsafe {
-        HeapAlloc(GetProcessHeap(), 0, size_of::<F>())
-            .cast::<std::mem::MaybeUninit<F>>()
-            .as_mut()
-    };
-    let Some(body) = place
-        .filter(|_| !is_in_exit())
-        .map(|place| std::ptr::from_mut(place.write(body)))
-    else {
+    // SAFETY: always allowed.
+    let place = unsafe { HeapAlloc(GetProcessHeap(), 0, size_of::<F>()) };
+    if place.is_null() || is_in_exit() {
         return false;
-    };
+    }
+    // SAFETY: it fits there.
+    unsafe { place.cast::<F>().write(body) };
     let flags = STACK_SIZE_PARAM_IS_A_RESERVATION;
     // SAFETY: `start` takes this argument.
     let thread = unsafe {
@@ -139,7 +134,7 @@ fn spawn_with<F: Fn() + Copy + Send + 'static>(name: &CStr, stack_bytes: usize, 
             null(),
             stack_bytes,
             Some(start::<F>),
-            body.cast(),
+            place,
             flags,
             null_mut(),
         )
@@ -164,13 +159,8 @@ lasting_local! {
 static WITNESSES: [AtomicPtr<c_void>; 16] = [const { AtomicPtr::new(null_mut()) }; _];
 
 fn offer_exit_code() {
-    let is_vacant = |place: &AtomicPtr<_>| {
-        place
-            .compare_exchange(null_mut(), INVALID_HANDLE_VALUE, SeqCst, SeqCst)
-            .is_ok()
-    };
     if WITNESS.get().is_none() {
-        WITNESS.set(WITNESSES.iter().position(is_vacant));
+        WITNESS.set(process::occupy(&WITNESSES, INVALID_HANDLE_VALUE));
         WITNESS
             .get()
             .inspect(|&index| WITNESSES[index].store(ThreadId::current().open(), SeqCst));
