@@ -1,8 +1,29 @@
-//! The standard traits that are the same for every sort of handle.
+//! The standard traits that are the same for several sorts of handle.
 
-/// Has a handle, which must have `Deref` and `PartialEq`, lend, order, hash and show its value.
+/// Has a handle, which must have `try_get` and `PartialEq`, lend, order, hash and show its value.
+/// Using a dead one panics with the message `$if_dead`, in which `{}` is the value's type.
 macro_rules! by_value {
-    ($handle:ident) => {
+    ($handle:ident, $if_dead:literal) => {
+        /// It panics if the value is dead. See [`try_get`](Self::try_get).
+        impl<T: ?Sized> std::ops::Deref for $handle<T> {
+            type Target = T;
+
+            #[inline(always)]
+            #[track_caller]
+            fn deref(&self) -> &T {
+                #[cold]
+                #[inline(never)]
+                #[track_caller]
+                fn dead(name: &str) -> ! {
+                    panic!($if_dead, name)
+                }
+                match Self::try_get(self) {
+                    Some(value) => value,
+                    None => dead(std::any::type_name::<T>()),
+                }
+            }
+        }
+
         impl<T: ?Sized> Unpin for $handle<T> {}
 
         impl<T: ?Sized> AsRef<T> for $handle<T> {

@@ -2,7 +2,6 @@
 
 use std::marker::PhantomData;
 use std::mem::needs_drop;
-use std::ops::Deref;
 use std::ptr::{self, NonNull};
 
 use super::Part;
@@ -265,26 +264,6 @@ impl<T: ?Sized + 'static> Gc<T> {
     #[track_caller]
     pub fn project<U: ?Sized + 'static>(this: Self, select: impl FnOnce(&T) -> &U) -> Part<U> {
         Part::map(this.into(), select)
-    }
-}
-
-impl<T: ?Sized> Deref for Gc<T> {
-    type Target = T;
-
-    #[inline(always)]
-    #[track_caller]
-    fn deref(&self) -> &T {
-        #[cold]
-        #[track_caller]
-        fn dead(name: &str) -> ! {
-            panic!(
-                "this Gc<{name}> is dead: it was unreachable, and its destructor has run or is due; Gc::try_get checks for that"
-            )
-        }
-        match Self::try_get(self) {
-            Some(value) => value,
-            None => dead(std::any::type_name::<T>()),
-        }
     }
 }
 

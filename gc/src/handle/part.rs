@@ -1,6 +1,5 @@
 //! A handle to a part of an object.
 
-use std::ops::Deref;
 use std::ptr::{self, NonNull};
 
 use super::Gc;
@@ -159,26 +158,6 @@ impl<T: ?Sized> Part<T> {
 
     pub(super) fn as_ptr(this: &Self) -> *const T {
         this.value.as_ptr()
-    }
-}
-
-impl<T: ?Sized> Deref for Part<T> {
-    type Target = T;
-
-    #[inline(always)]
-    #[track_caller]
-    fn deref(&self) -> &T {
-        #[cold]
-        #[track_caller]
-        fn dead(name: &str) -> ! {
-            panic!(
-                "this Part<{name}> is dead: the object that it was taken from was unreachable; Part::try_get checks for that"
-            )
-        }
-        match Self::try_get(self) {
-            Some(value) => value,
-            None => dead(std::any::type_name::<T>()),
-        }
     }
 }
 

@@ -35,8 +35,8 @@ fn debug<T: ?Sized + fmt::Debug>(
 }
 
 macro_rules! standard_traits {
-    ($handle:ident) => {
-        by_value!($handle);
+    ($handle:ident, $if_dead:literal) => {
+        by_value!($handle, $if_dead);
 
         impl<T: ?Sized> Copy for $handle<T> {}
 
@@ -83,5 +83,11 @@ macro_rules! standard_traits {
     };
 }
 
-standard_traits!(Gc);
-standard_traits!(Part);
+standard_traits!(
+    Gc,
+    "this Gc<{}> is dead: it was unreachable, and its destructor has run or is due; Gc::try_get checks for that"
+);
+standard_traits!(
+    Part,
+    "this Part<{}> is dead: the object that it was taken from was unreachable; Part::try_get checks for that"
+);

@@ -1,9 +1,8 @@
 //! Using, copying and dropping a strong handle.
 
-use std::any::{Any, type_name};
+use std::any::Any;
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
-use std::ops::Deref;
 
 use super::{AnyValue, Handle, SHARING, Weak};
 use crate::counted::cell::CellPointer;
@@ -188,29 +187,6 @@ impl Handle<AnyValue> {
         let value = Self::as_ptr(&self).cast::<T>();
         // SAFETY: the value is a `T`.
         Ok(unsafe { self.__unsize(value) })
-    }
-}
-
-/// It panics if the value is dead. See [`try_get`](Self::try_get).
-impl<T: ?Sized> Deref for Handle<T> {
-    type Target = T;
-
-    #[inline(always)]
-    #[track_caller]
-    fn deref(&self) -> &T {
-        #[cold]
-        #[inline(never)]
-        #[track_caller]
-        fn dead(name: &str) -> ! {
-            panic!(
-                "this counted {name} is dead: it lay on a cycle that was unreachable, and it has been dropped \
-                 or soon will be; try_get checks for that"
-            )
-        }
-        match Self::try_get(self) {
-            Some(value) => value,
-            None => dead(type_name::<T>()),
-        }
     }
 }
 

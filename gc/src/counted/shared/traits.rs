@@ -6,7 +6,11 @@ use super::Handle;
 use crate::by_value::by_value;
 use crate::probe::is_eq;
 
-by_value!(Handle);
+by_value!(
+    Handle,
+    "this counted {} is dead: it lay on a cycle that was unreachable, and it has been dropped \
+     or soon will be; try_get checks for that"
+);
 
 /// If `T` is `Eq`, two handles to the same value are equal without a look at it.
 impl<T: ?Sized + PartialEq> PartialEq for Handle<T> {
