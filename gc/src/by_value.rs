@@ -73,3 +73,46 @@ macro_rules! by_value {
     };
 }
 pub(crate) use by_value;
+
+/// Gives a handle the conversions and the defaults that need only its `new`, and its conversions from a
+/// `Vec`, an array and a `&str`.
+macro_rules! from_values {
+    ($handle:ident) => {
+        impl<T: 'static> From<T> for $handle<T> {
+            #[track_caller]
+            fn from(value: T) -> Self {
+                Self::new(value)
+            }
+        }
+
+        /// The elements are gathered in a `Vec` first, so a panic drops exactly those that were made.
+        impl<T: 'static> FromIterator<T> for $handle<[T]> {
+            #[track_caller]
+            fn from_iter<I: IntoIterator<Item = T>>(elements: I) -> Self {
+                Vec::from_iter(elements).into()
+            }
+        }
+
+        impl<T: Default + 'static> Default for $handle<T> {
+            #[track_caller]
+            fn default() -> Self {
+                Self::new(T::default())
+            }
+        }
+
+        impl<T: 'static> Default for $handle<[T]> {
+            #[track_caller]
+            fn default() -> Self {
+                Self::from([])
+            }
+        }
+
+        impl Default for $handle<str> {
+            #[track_caller]
+            fn default() -> Self {
+                "".into()
+            }
+        }
+    };
+}
+pub(crate) use from_values;

@@ -7,13 +7,9 @@ use std::ptr::NonNull;
 
 use super::Gc;
 use super::object::{create_unsized, is_pointer_free, or_panic};
+use crate::by_value::from_values;
 
-impl<T: 'static> From<T> for Gc<T> {
-    #[track_caller]
-    fn from(value: T) -> Self {
-        Self::new(value)
-    }
-}
+from_values!(Gc);
 
 impl<T: ?Sized + 'static> From<Box<T>> for Gc<T> {
     #[track_caller]
@@ -58,14 +54,6 @@ impl<T: 'static, const N: usize> From<[T; N]> for Gc<[T]> {
     }
 }
 
-/// The elements are gathered in a `Vec` first, so a panic drops exactly those that were made.
-impl<T: 'static> FromIterator<T> for Gc<[T]> {
-    #[track_caller]
-    fn from_iter<I: IntoIterator<Item = T>>(elements: I) -> Self {
-        Vec::from_iter(elements).into()
-    }
-}
-
 impl From<&str> for Gc<str> {
     #[track_caller]
     fn from(text: &str) -> Self {
@@ -85,24 +73,6 @@ impl From<Cow<'_, str>> for Gc<str> {
     #[track_caller]
     fn from(text: Cow<'_, str>) -> Self {
         (&*text).into()
-    }
-}
-
-impl<T: Default + 'static> Default for Gc<T> {
-    fn default() -> Self {
-        Self::new(T::default())
-    }
-}
-
-impl<T: 'static> Default for Gc<[T]> {
-    fn default() -> Self {
-        Vec::new().into()
-    }
-}
-
-impl Default for Gc<str> {
-    fn default() -> Self {
-        "".into()
     }
 }
 

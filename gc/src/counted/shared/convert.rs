@@ -6,13 +6,9 @@ use std::mem::ManuallyDrop;
 use std::path::{Path, PathBuf};
 
 use super::Handle;
+use crate::by_value::from_values;
 
-impl<T: 'static> From<T> for Handle<T> {
-    #[track_caller]
-    fn from(value: T) -> Self {
-        Self::new(value)
-    }
-}
+from_values!(Handle);
 
 impl<T: ?Sized + 'static> From<Box<T>> for Handle<T> {
     #[track_caller]
@@ -64,13 +60,6 @@ impl<T: Clone + 'static> From<&mut [T]> for Handle<[T]> {
     #[track_caller]
     fn from(elements: &mut [T]) -> Self {
         Self::from(&*elements)
-    }
-}
-
-impl<T: 'static> FromIterator<T> for Handle<[T]> {
-    #[track_caller]
-    fn from_iter<I: IntoIterator<Item = T>>(elements: I) -> Self {
-        Vec::from_iter(elements).into()
     }
 }
 
@@ -141,27 +130,6 @@ impl<T, const N: usize> TryFrom<Handle<[T]>> for Handle<[T; N]> {
         }
         // SAFETY: the layout is the same, and the count passes on.
         Ok(unsafe { Self::from_raw(Handle::as_ptr(&ManuallyDrop::new(elements)).cast()) })
-    }
-}
-
-impl<T: Default + 'static> Default for Handle<T> {
-    #[track_caller]
-    fn default() -> Self {
-        Self::new(T::default())
-    }
-}
-
-impl<T: 'static> Default for Handle<[T]> {
-    #[track_caller]
-    fn default() -> Self {
-        Self::from([])
-    }
-}
-
-impl Default for Handle<str> {
-    #[track_caller]
-    fn default() -> Self {
-        "".into()
     }
 }
 
