@@ -38,6 +38,7 @@ mod serial;
 pub mod string;
 mod table;
 pub mod vec;
+mod view;
 
 pub use error::TryReserveError;
 #[doc(inline)]

@@ -1,54 +1,23 @@
 //! The standard traits, and conversions to and from std's types.
 
-use std::borrow::{Borrow, BorrowMut, Cow};
+use std::borrow::Cow;
 use std::convert::Infallible;
 use std::error::Error;
 use std::ffi::{OsStr, OsString};
 use std::fmt;
-use std::hash::{Hash, Hasher};
-use std::ops::{Add, AddAssign, Deref, DerefMut, Index, IndexMut};
+use std::ops::{Add, AddAssign};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
-use std::slice::SliceIndex;
 use std::str::FromStr;
 use std::string::String as StdString;
 use std::sync::Arc;
 
 use super::{FromUtf8Error, String};
 use crate::collections::Vec;
+use crate::collections::view::viewed_as;
 use crate::handle::Gc;
 
-impl Deref for String {
-    type Target = str;
-
-    #[inline]
-    fn deref(&self) -> &str {
-        self.as_str()
-    }
-}
-
-impl DerefMut for String {
-    #[inline]
-    fn deref_mut(&mut self) -> &mut str {
-        self.as_mut_str()
-    }
-}
-
-impl<I: SliceIndex<str>> Index<I> for String {
-    type Output = I::Output;
-
-    #[inline]
-    fn index(&self, index: I) -> &I::Output {
-        &self.as_str()[index]
-    }
-}
-
-impl<I: SliceIndex<str>> IndexMut<I> for String {
-    #[inline]
-    fn index_mut(&mut self, index: I) -> &mut I::Output {
-        &mut self.as_mut_str()[index]
-    }
-}
+viewed_as!(String => str, as_str, as_mut_str);
 
 macro_rules! lends {
     ($($target:ty),+) => {$(
@@ -65,19 +34,6 @@ lends!(str, [u8], OsStr, Path);
 
 impl AsMut<str> for String {
     fn as_mut(&mut self) -> &mut str {
-        self
-    }
-}
-
-impl Borrow<str> for String {
-    #[inline]
-    fn borrow(&self) -> &str {
-        self
-    }
-}
-
-impl BorrowMut<str> for String {
-    fn borrow_mut(&mut self) -> &mut str {
         self
     }
 }
@@ -101,12 +57,6 @@ impl fmt::Display for String {
     }
 }
 
-impl fmt::Debug for String {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Debug::fmt(self.as_str(), formatter)
-    }
-}
-
 impl fmt::Write for String {
     #[inline]
     fn write_str(&mut self, text: &str) -> fmt::Result {
@@ -118,13 +68,6 @@ impl fmt::Write for String {
     fn write_char(&mut self, character: char) -> fmt::Result {
         self.push(character);
         Ok(())
-    }
-}
-
-impl Hash for String {
-    #[inline]
-    fn hash<H: Hasher>(&self, hasher: &mut H) {
-        self.as_str().hash(hasher);
     }
 }
 

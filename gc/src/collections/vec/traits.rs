@@ -1,51 +1,19 @@
 //! The standard traits, and conversions to and from std's types.
 
-use std::borrow::{Borrow, BorrowMut, Cow};
+use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::collections::VecDeque;
-use std::hash::{Hash, Hasher};
-use std::ops::{Deref, DerefMut, Index, IndexMut};
+use std::io;
 use std::panic::UnwindSafe;
 use std::rc::Rc;
-use std::slice::SliceIndex;
 use std::sync::Arc;
 use std::vec::Vec as StdVec;
-use std::{fmt, io};
 
 use super::{Vec, from_array};
+use crate::collections::view::viewed_as;
 use crate::handle::Gc;
 
-impl<T> Deref for Vec<T> {
-    type Target = [T];
-
-    #[inline]
-    fn deref(&self) -> &[T] {
-        self.as_slice()
-    }
-}
-
-impl<T> DerefMut for Vec<T> {
-    #[inline]
-    fn deref_mut(&mut self) -> &mut [T] {
-        self.as_mut_slice()
-    }
-}
-
-impl<T, I: SliceIndex<[T]>> Index<I> for Vec<T> {
-    type Output = I::Output;
-
-    #[inline]
-    fn index(&self, index: I) -> &I::Output {
-        &self.as_slice()[index]
-    }
-}
-
-impl<T, I: SliceIndex<[T]>> IndexMut<I> for Vec<T> {
-    #[inline]
-    fn index_mut(&mut self, index: I) -> &mut I::Output {
-        &mut self.as_mut_slice()[index]
-    }
-}
+viewed_as!(Vec<T> => [T], as_slice, as_mut_slice);
 
 /// Implements traits whose one method returns `self`, perhaps as a slice.
 macro_rules! lends {
@@ -64,8 +32,6 @@ lends! {
     AsRef<Vec<T>>::as_ref();
     AsMut<[T]>::as_mut(mut);
     AsMut<Vec<T>>::as_mut(mut);
-    Borrow<[T]>::borrow();
-    BorrowMut<[T]>::borrow_mut(mut);
 }
 
 impl<T: UnwindSafe> UnwindSafe for Vec<T> {}
@@ -87,19 +53,6 @@ impl<T: Clone> Clone for Vec<T> {
     fn clone_from(&mut self, source: &Self) {
         self.clear();
         self.extend_from_slice(source);
-    }
-}
-
-impl<T: fmt::Debug> fmt::Debug for Vec<T> {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.as_slice().fmt(formatter)
-    }
-}
-
-impl<T: Hash> Hash for Vec<T> {
-    #[inline]
-    fn hash<H: Hasher>(&self, hasher: &mut H) {
-        self.as_slice().hash(hasher);
     }
 }
 
