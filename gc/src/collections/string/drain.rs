@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::iter::FusedIterator;
-use std::ops::Range;
+use std::ops::{Range, RangeBounds};
 
 use super::String;
 
@@ -15,16 +15,21 @@ pub struct Drain<'a> {
     left: Range<usize>,
 }
 
-impl<'a> Drain<'a> {
-    /// `range` must hold whole characters.
-    pub(super) fn new(string: &'a mut String, range: Range<usize>) -> Self {
-        Self {
-            string,
+impl String {
+    /// Removes the bytes in `range`, whether the iterator is used up or not. Panics unless they are
+    /// whole characters.
+    #[track_caller]
+    pub fn drain(&mut self, range: impl RangeBounds<usize>) -> Drain<'_> {
+        let range = self.whole_characters(range);
+        Drain {
+            string: self,
             removed: range.clone(),
             left: range,
         }
     }
+}
 
+impl Drain<'_> {
     /// The text that is left.
     pub fn as_str(&self) -> &str {
         &self.string[self.left.clone()]

@@ -270,14 +270,6 @@ impl String {
         rest
     }
 
-    /// Removes the bytes in `range`, whether the iterator is used up or not. Panics unless they are
-    /// whole characters.
-    #[track_caller]
-    pub fn drain(&mut self, range: impl RangeBounds<usize>) -> Drain<'_> {
-        let range = self.whole_characters(range);
-        Drain::new(self, range)
-    }
-
     /// Keeps only the characters for which `keep` holds. If that panics, the string is left empty.
     pub fn retain(&mut self, mut keep: impl FnMut(char) -> bool) {
         let mut bytes = std::mem::take(&mut self.bytes);

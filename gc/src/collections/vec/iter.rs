@@ -1,10 +1,10 @@
 //! The iterators that move elements out. Each holds its container, and clears slots as it goes.
 
 use std::iter::FusedIterator;
-use std::ops::Range;
+use std::ops::{Range, RangeBounds};
 use std::{fmt, slice};
 
-use super::Vec;
+use super::{Vec, checked_range};
 use crate::collections::memory;
 
 /// A `Vec` that has been cut short while some of its elements are removed. If this is leaked, the
@@ -50,12 +50,27 @@ pub struct Drain<'a, T> {
     left: Range<usize>,
 }
 
-impl<'a, T> Drain<'a, T> {
-    /// `range` must be within the elements.
-    pub(super) fn new(vec: &'a mut Vec<T>, range: Range<usize>) -> Self {
-        Self {
-            gap: Gap::open(vec, range.clone()),
-            left: range,
+impl<T> Vec<T> {
+    /// Removes the elements in `range`, whether the iterator is used up or not.
+    #[track_caller]
+    pub fn drain(&mut self, range: impl RangeBounds<usize>) -> Drain<'_, T> {
+        let left = checked_range(range, self.len);
+        let gap = Gap::open(self, left.clone());
+        Drain { gap, left }
+    }
+
+    /// An iterator that removes each element in `range` for which `is_wanted` holds, as it comes to it.
+    #[track_caller]
+    pub fn extract_if<F: FnMut(&mut T) -> bool>(
+        &mut self,
+        range: impl RangeBounds<usize>,
+        is_wanted: F,
+    ) -> ExtractIf<'_, T, F> {
+        let Range { start, end } = checked_range(range, self.len);
+        ExtractIf {
+            gap: Gap::open(self, start..start),
+            end,
+            is_wanted,
         }
     }
 }
@@ -175,17 +190,6 @@ pub struct ExtractIf<'a, T, F> {
     gap: Gap<'a, T>,
     end: usize,
     is_wanted: F,
-}
-
-impl<'a, T, F> ExtractIf<'a, T, F> {
-    /// `range` must be within the elements.
-    pub(super) fn new(vec: &'a mut Vec<T>, range: Range<usize>, is_wanted: F) -> Self {
-        Self {
-            gap: Gap::open(vec, range.start..range.start),
-            end: range.end,
-            is_wanted,
-        }
-    }
 }
 
 impl<T, F: FnMut(&mut T) -> bool> Iterator for ExtractIf<'_, T, F> {

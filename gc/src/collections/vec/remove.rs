@@ -2,7 +2,7 @@
 
 use std::ops::{Bound, Range, RangeBounds};
 
-use super::{Drain, ExtractIf, Vec};
+use super::Vec;
 use crate::collections::memory;
 
 impl<T> Vec<T> {
@@ -68,24 +68,6 @@ impl<T> Vec<T> {
     #[track_caller]
     pub fn split_off(&mut self, at: usize) -> Self {
         self.drain(at..).collect()
-    }
-
-    /// Removes the elements in `range`, whether the iterator is used up or not.
-    #[track_caller]
-    pub fn drain(&mut self, range: impl RangeBounds<usize>) -> Drain<'_, T> {
-        let range = checked_range(range, self.len);
-        Drain::new(self, range)
-    }
-
-    /// An iterator that removes each element in `range` for which `is_wanted` holds, as it comes to it.
-    #[track_caller]
-    pub fn extract_if<F: FnMut(&mut T) -> bool>(
-        &mut self,
-        range: impl RangeBounds<usize>,
-        is_wanted: F,
-    ) -> ExtractIf<'_, T, F> {
-        let range = checked_range(range, self.len);
-        ExtractIf::new(self, range, is_wanted)
     }
 
     /// Keeps only the elements for which `keep` holds.
