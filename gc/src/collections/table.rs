@@ -4,6 +4,7 @@
 //! would leave copies of the entries in the slots that they came from.
 
 use std::alloc::Layout;
+use std::hash::{BuildHasher, Hash};
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
 use std::ptr::{self, NonNull};
@@ -145,78 +146,6 @@ impl<K, V> Table<K, V> {
         &mut self.0
     }
 
-    /// The place for the key that has this `hash` and passes `is_key`, with room to fill it.
-    #[inline]
-    pub fn entry(
-        &mut self,
-        hash: u64,
-        is_key: impl Fn(&K) -> bool,
-        hasher: impl Fn(&K) -> u64,
-    ) -> TableEntry<'_, K, V> {
-        self.reserve(1, hasher);
-        self.entries_mut()
-            .entry(hash, |(key, _)| is_key(key), has_room)
-    }
-
-    #[inline]
-    pub fn reserve(&mut self, additional: usize, hasher: impl Fn(&K) -> u64) {
-        if let Some(capacity) = self.capacity_for(additional) {
-            self.grow(capacity, hasher);
-        }
-    }
-
-    #[inline(never)]
-    fn grow(&mut self, capacity: usize, hasher: impl Fn(&K) -> u64) {
-        // Most tables grow only this once, and a constant size is quicker to allocate.
-        if capacity == 1 {
-            *self = Self::with_capacity(1);
-        } else {
-            self.move_to(Self::with_capacity(capacity), hasher);
-        }
-    }
-
-    pub fn try_reserve(
-        &mut self,
-        additional: usize,
-        hasher: impl Fn(&K) -> u64,
-    ) -> Result<(), TryReserveError> {
-        if let Some(capacity) = self.capacity_for(additional) {
-            self.move_to(Self::try_with_capacity(capacity)?, hasher);
-        }
-        Ok(())
-    }
-
-    /// The capacity to move to, if there is no room for `additional` more. Removals can use the room up
-    /// too, so it goes by the length.
-    #[inline]
-    fn capacity_for(&self, additional: usize) -> Option<usize> {
-        let len = self.len();
-        (additional > self.capacity() - len).then(|| len.saturating_add(additional.max(len)))
-    }
-
-    pub fn shrink_to(&mut self, capacity: usize, hasher: impl Fn(&K) -> u64) {
-        let capacity = capacity.max(self.len());
-        // Tables double, so there is no smaller one for more than half the capacity of a full one.
-        if capacity < self.0.num_buckets() / 2
-            && let Ok(smaller) = Self::try_with_capacity(capacity)
-            && smaller.0.num_buckets() < self.0.num_buckets()
-        {
-            self.move_to(smaller, hasher);
-        }
-    }
-
-    /// Moves the entries to `new`, which has room for them. If `hasher` panics, they stay here.
-    fn move_to(&mut self, mut new: Self, hasher: impl Fn(&K) -> u64) {
-        for pair in self.entries() {
-            let hash = hasher(&pair.0);
-            // SAFETY: only one of the two tables is used again, and neither is dropped.
-            let copy = unsafe { ptr::read(pair) };
-            new.entries_mut().insert_unique(hash, copy, has_room);
-        }
-        self.clear();
-        *self = new;
-    }
-
     pub fn clear(&mut self) {
         let entries = self.entries_mut();
         if TableMemory::<K, V>::is_scanned() {
@@ -244,6 +173,76 @@ impl<K, V> Table<K, V> {
             }
         }
         None
+    }
+}
+
+impl<K: Eq + Hash, V> Table<K, V> {
+    /// The place of `key`, with room to fill it.
+    #[inline]
+    pub fn entry(&mut self, key: &K, hasher: &impl BuildHasher) -> TableEntry<'_, K, V> {
+        let hash = hasher.hash_one(key);
+        self.reserve(1, hasher);
+        self.entries_mut()
+            .entry(hash, |(other, _)| other == key, has_room)
+    }
+
+    #[inline]
+    pub fn reserve(&mut self, additional: usize, hasher: &impl BuildHasher) {
+        if let Some(capacity) = self.capacity_for(additional) {
+            self.grow(capacity, hasher);
+        }
+    }
+
+    #[inline(never)]
+    fn grow(&mut self, capacity: usize, hasher: &impl BuildHasher) {
+        // Most tables grow only this once, and a constant size is quicker to allocate.
+        if capacity == 1 {
+            *self = Self::with_capacity(1);
+        } else {
+            self.move_to(Self::with_capacity(capacity), hasher);
+        }
+    }
+
+    pub fn try_reserve(
+        &mut self,
+        additional: usize,
+        hasher: &impl BuildHasher,
+    ) -> Result<(), TryReserveError> {
+        if let Some(capacity) = self.capacity_for(additional) {
+            self.move_to(Self::try_with_capacity(capacity)?, hasher);
+        }
+        Ok(())
+    }
+
+    /// The capacity to move to, if there is no room for `additional` more. Removals can use the room up
+    /// too, so it goes by the length.
+    #[inline]
+    fn capacity_for(&self, additional: usize) -> Option<usize> {
+        let len = self.len();
+        (additional > self.capacity() - len).then(|| len.saturating_add(additional.max(len)))
+    }
+
+    pub fn shrink_to(&mut self, capacity: usize, hasher: &impl BuildHasher) {
+        let capacity = capacity.max(self.len());
+        // Tables double, so there is no smaller one for more than half the capacity of a full one.
+        if capacity < self.0.num_buckets() / 2
+            && let Ok(smaller) = Self::try_with_capacity(capacity)
+            && smaller.0.num_buckets() < self.0.num_buckets()
+        {
+            self.move_to(smaller, hasher);
+        }
+    }
+
+    /// Moves the entries to `new`, which has room for them. If `hasher` panics, they stay here.
+    fn move_to(&mut self, mut new: Self, hasher: &impl BuildHasher) {
+        for pair in self.entries() {
+            let hash = hasher.hash_one(&pair.0);
+            // SAFETY: only one of the two tables is used again, and neither is dropped.
+            let copy = unsafe { ptr::read(pair) };
+            new.entries_mut().insert_unique(hash, copy, has_room);
+        }
+        self.clear();
+        *self = new;
     }
 }
 

@@ -28,7 +28,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> HashMap<K, V, S> {
     /// The place of `key`, in which to read, set or remove its value.
     #[inline]
     pub fn entry(&mut self, key: K) -> Entry<'_, K, V> {
-        match self.place_of(&key) {
+        match self.table.entry(&key, &self.hasher) {
             table::TableEntry::Occupied(place) => Entry::Occupied(OccupiedEntry(place)),
             table::TableEntry::Vacant(place) => Entry::Vacant(VacantEntry { place, key }),
         }

@@ -32,7 +32,7 @@ pub use std::hash::{DefaultHasher, RandomState};
 #[derive(Clone)]
 pub struct HashMap<K, V, S = RandomState> {
     pub(super) table: Table<K, V>,
-    hasher: S,
+    pub(super) hasher: S,
 }
 
 impl<K, V> HashMap<K, V> {
@@ -109,14 +109,12 @@ impl<K: Eq + Hash, V, S: BuildHasher> HashMap<K, V, S> {
     /// Makes room for `additional` more entries.
     #[inline]
     pub fn reserve(&mut self, additional: usize) {
-        self.table
-            .reserve(additional, |key| self.hasher.hash_one(key));
+        self.table.reserve(additional, &self.hasher);
     }
 
     /// As [`reserve`](Self::reserve), but returns an error in place of a panic.
     pub fn try_reserve(&mut self, additional: usize) -> Result<(), TryReserveError> {
-        self.table
-            .try_reserve(additional, |key| self.hasher.hash_one(key))
+        self.table.try_reserve(additional, &self.hasher)
     }
 
     /// Moves to the smallest buffer that holds the entries, if the heap has room for one.
@@ -126,15 +124,7 @@ impl<K: Eq + Hash, V, S: BuildHasher> HashMap<K, V, S> {
 
     /// As [`shrink_to_fit`](Self::shrink_to_fit), but leaves room for `capacity` entries.
     pub fn shrink_to(&mut self, capacity: usize) {
-        self.table
-            .shrink_to(capacity, |key| self.hasher.hash_one(key));
-    }
-
-    /// The place of `key`, with room to fill it.
-    #[inline]
-    pub(super) fn place_of(&mut self, key: &K) -> table::TableEntry<'_, K, V> {
-        let hasher = |key: &K| self.hasher.hash_one(key);
-        self.table.entry(hasher(key), |other| other == key, hasher)
+        self.table.shrink_to(capacity, &self.hasher);
     }
 
     /// Sets the value of `key`, and returns the one that it had. An existing key stays.

@@ -119,7 +119,7 @@ impl<T: Eq + Hash, S: BuildHasher> HashSet<T, S> {
 
     /// Adds `element`, and returns the equal one whose place it takes.
     pub fn replace(&mut self, element: T) -> Option<T> {
-        match self.map.place_of(&element) {
+        match self.map.table.entry(&element, &self.map.hasher) {
             table::TableEntry::Occupied(place) => {
                 Some(mem::replace(&mut place.into_mut().0, element))
             }
