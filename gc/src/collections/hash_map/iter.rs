@@ -68,26 +68,28 @@ adapts! {
     Drain<'a, K, V>(Emptying<&'a mut Table<K, V>>): (K, V) = |pair| pair;
 }
 
+/// Lets iterators that only borrow be cloned, and show the items that they have left.
 macro_rules! shares_a_borrow {
-    ($($name:ident: $($shown:ident),+;)+) => {$(
-        impl<K, V> Clone for $name<'_, K, V> {
+    ($($name:ident<$($parameter:ident),+>: $($shown:ident),+;)+) => {$(
+        impl<$($parameter),+> Clone for $name<'_, $($parameter),+> {
             fn clone(&self) -> Self {
                 Self(self.0.clone())
             }
         }
 
-        impl<K, V> fmt::Debug for $name<'_, K, V> where $($shown: fmt::Debug),+ {
+        impl<$($parameter),+> fmt::Debug for $name<'_, $($parameter),+> where $($shown: fmt::Debug),+ {
             fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
                 formatter.debug_list().entries(self.clone()).finish()
             }
         }
     )+};
 }
+pub(in crate::collections) use shares_a_borrow;
 
 shares_a_borrow! {
-    Iter: K, V;
-    Keys: K;
-    Values: V;
+    Iter<K, V>: K, V;
+    Keys<K, V>: K;
+    Values<K, V>: V;
 }
 
 macro_rules! empties {

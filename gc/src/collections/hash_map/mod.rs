@@ -11,10 +11,10 @@ use super::TryReserveError;
 use super::table::{self, Table};
 
 pub use entry::{Entry, OccupiedEntry, VacantEntry};
-pub(super) use iter::adapts;
 pub use iter::{
     Drain, ExtractIf, IntoIter, IntoKeys, IntoValues, Iter, IterMut, Keys, Values, ValuesMut,
 };
+pub(super) use iter::{adapts, shares_a_borrow};
 pub use std::hash::{DefaultHasher, RandomState};
 
 /// As [`std::collections::HashMap`], but in collected memory and with no destructor. It has the same

@@ -4,7 +4,7 @@ use std::fmt;
 use std::hash::{BuildHasher, Hash};
 
 use super::HashSet;
-use crate::collections::hash_map::{self, adapts};
+use crate::collections::hash_map::{self, adapts, shares_a_borrow};
 
 adapts! {
     /// From [`HashSet::iter`].
@@ -17,16 +17,8 @@ adapts! {
     Drain<'a, T>(hash_map::Drain<'a, T, ()>): T = |(element, ())| element;
 }
 
-impl<T> Clone for Iter<'_, T> {
-    fn clone(&self) -> Self {
-        Self(self.0.clone())
-    }
-}
-
-impl<T: fmt::Debug> fmt::Debug for Iter<'_, T> {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(formatter)
-    }
+shares_a_borrow! {
+    Iter<T>: T;
 }
 
 impl<T, S> HashSet<T, S> {
