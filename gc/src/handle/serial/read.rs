@@ -13,7 +13,7 @@ use serde::{Deserialize, Deserializer};
 use super::format::{Handle, LocalSlot, Nest, Number, Session, TEXT_FOLLOWS};
 use super::read_contents;
 use crate::handle::unfinished::Unfinished;
-use crate::handle::{Gc, OutOfMemory, Weak};
+use crate::handle::{Gc, Weak};
 
 thread_local!(static READER: LocalSlot<Reader> = const { RefCell::new(ManuallyDrop::new(None)) });
 
@@ -40,44 +40,24 @@ pub(super) fn is_under_way() -> bool {
     READER.with_borrow(|reader| reader.is_some())
 }
 
-/// What is wrong with an object.
-enum ObjectFault {
-    WrongType(Number, &'static str),
-    Twice(Number),
-    TooEarly(Number),
-    Missing(Number),
-    Unwanted(Number),
-    OutOfMemory,
+/// What is wrong with an object, or that memory is out.
+type ObjectFault = Box<dyn std::error::Error>;
+
+fn wrong_type<T: ?Sized>(number: Number) -> ObjectFault {
+    format!("object {number} is not a {}", type_name::<T>()).into()
 }
 
-impl fmt::Display for ObjectFault {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::WrongType(number, name) => write!(f, "object {number} is not a {name}"),
-            Self::Twice(number) => write!(f, "object {number} is given twice"),
-            Self::TooEarly(number) => write!(f, "object {number} is used before it is given"),
-            Self::Missing(number) => write!(f, "object {number} is used but never given"),
-            Self::Unwanted(number) => {
-                write!(f, "object {number} is listed, but no handle awaits it")
-            }
-            Self::OutOfMemory => OutOfMemory.fmt(f),
-        }
-    }
-}
-
-impl From<OutOfMemory> for ObjectFault {
-    fn from(_: OutOfMemory) -> Self {
-        Self::OutOfMemory
-    }
+fn too_early(number: Number) -> ObjectFault {
+    format!("object {number} is used before it is given").into()
 }
 
 impl Reader {
     fn finished<T: ?Sized + 'static>(&self, number: Number) -> Result<Option<Gc<T>>, ObjectFault> {
-        let wrong_type = ObjectFault::WrongType(number, type_name::<T>());
-        let object = self.finished.get(&number);
-        object
-            .map(|object| object.downcast_ref().copied().ok_or(wrong_type))
-            .transpose()
+        let Some(object) = self.finished.get(&number) else {
+            return Ok(None);
+        };
+        let object = object.downcast_ref().copied();
+        object.map(Some).ok_or_else(|| wrong_type::<T>(number))
     }
 
     fn awaited<T>(&mut self, number: Number) -> Result<&mut Unfinished<T>, ObjectFault>
@@ -90,17 +70,13 @@ impl Reader {
                 entry.insert((Box::new(Unfinished::<T>::new()?), read_listed::<T>))
             }
         };
-        let wrong_type = ObjectFault::WrongType(number, type_name::<T>());
-        object.downcast_mut().ok_or(wrong_type)
+        object.downcast_mut().ok_or_else(|| wrong_type::<T>(number))
     }
 
     /// Where the value of an object goes: the place that its handles point to, if it has any yet.
     fn place<T: 'static>(&mut self, number: Number) -> Result<Unfinished<T>, ObjectFault> {
         match self.awaited.remove(&number) {
-            Some((object, _)) => match object.downcast() {
-                Ok(object) => Ok(*object),
-                Err(_) => Err(ObjectFault::WrongType(number, type_name::<T>())),
-            },
+            Some((object, _)) => Ok(*object.downcast().map_err(|_| wrong_type::<T>(number))?),
             None => Ok(Unfinished::new()?),
         }
     }
@@ -111,10 +87,10 @@ impl Reader {
         object: Gc<T>,
     ) -> Result<Gc<T>, ObjectFault> {
         if self.awaited.contains_key(&number) {
-            return Err(ObjectFault::WrongType(number, type_name::<T>()));
+            return Err(wrong_type::<T>(number));
         }
         match self.finished.insert(number, Box::new(object)) {
-            Some(_) => Err(ObjectFault::Twice(number)),
+            Some(_) => Err(format!("object {number} is given twice").into()),
             None => Ok(object),
         }
     }
@@ -162,9 +138,9 @@ where
             // Anywhere else, the code that asked for the handle can count on its value.
             None if reader.nest.puts_off::<T>() => {
                 let handle = reader.awaited(number)?.handle();
-                handle.ok_or(ObjectFault::TooEarly(number))
+                handle.ok_or_else(|| too_early(number))
             }
-            None => Err(ObjectFault::TooEarly(number)),
+            None => Err(too_early(number)),
         }),
     }
 }
@@ -197,11 +173,9 @@ where
             let object = value.into();
             reader(|reader| reader.record(number, object))
         }
-        Handle::Ref(number) => reader(|reader| {
-            reader
-                .finished(number)?
-                .ok_or(ObjectFault::TooEarly(number))
-        }),
+        Handle::Ref(number) => {
+            reader(|reader| reader.finished(number)?.ok_or_else(|| too_early(number)))
+        }
     }
 }
 
@@ -233,7 +207,7 @@ pub(super) fn graph<'de, T: Deserialize<'de>, D: Deserializer<'de>>(
     let _session = Session::begin(&READER);
     let (root, _) = <(T, Vec<DeferredReader>)>::deserialize(deserializer)?;
     reader::<_, D::Error>(|reader| match reader.awaited.keys().min() {
-        Some(&number) => Err(ObjectFault::Missing(number)),
+        Some(number) => Err(format!("object {number} is used but never given").into()),
         None => Ok(()),
     })?;
     Ok(root)
@@ -275,7 +249,7 @@ impl<'de> DeserializeSeed<'de> for ValueOf {
     ) -> Result<DeferredReader, D::Error> {
         let read = reader::<_, D::Error>(|reader| match reader.awaited.get(&self.0) {
             Some(&(_, read)) => Ok(read),
-            None => Err(ObjectFault::Unwanted(self.0)),
+            None => Err(format!("object {} is listed, but no handle awaits it", self.0).into()),
         })?;
         let mut erased = <dyn erased_serde::Deserializer>::erase(deserializer);
         read(self.0, &mut erased).map_err(D::Error::custom)?;
