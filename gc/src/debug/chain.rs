@@ -68,42 +68,33 @@ impl ChainLink {
 pub struct Chain {
     /// And where the first link was allocated, if it is a checked orphan.
     anchor: Box<Unscanned<(Anchor, Option<CallStack>)>>,
-    first: Vec<Unscanned<ChainLink>>,
+    /// After a gap, the first link is there only to give the second its offset.
+    links: Vec<Unscanned<ChainLink>>,
     omitted: usize,
-    /// After a gap, the first of these is there only to give the second its offset.
-    last: Vec<Unscanned<ChainLink>>,
 }
 
 impl Chain {
-    pub(super) fn new(anchor: Anchor, mut links: impl ExactSizeIterator<Item = ChainLink>) -> Self {
+    pub(super) fn new(anchor: Anchor, links: impl ExactSizeIterator<Item = ChainLink>) -> Self {
         let omitted = Some(links.len().saturating_sub(2 * SHOWN_AT_EACH_END))
             .filter(|&omitted| omitted > 1)
             .unwrap_or(0);
-        let shown = if omitted == 0 {
-            links.len()
-        } else {
-            SHOWN_AT_EACH_END
-        };
-        let first: Vec<_> = links
-            .by_ref()
-            .take(shown)
-            .map(|link| Unscanned(link.without_guards()))
+        let gap = SHOWN_AT_EACH_END..SHOWN_AT_EACH_END + omitted - 1;
+        let links: Vec<_> = links
+            .enumerate()
+            .filter(|(number, _)| !gap.contains(number))
+            .map(|(_, link)| Unscanned(link.without_guards()))
             .collect();
         let orphan =
-            checks::find(first[0].0.start.get()).filter(|_| matches!(anchor, Anchor::Orphan));
+            checks::find(links[0].0.start.get()).filter(|_| matches!(anchor, Anchor::Orphan));
         Self {
             anchor: Box::new(Unscanned((anchor, orphan.map(|block| block.allocated_at)))),
-            first,
+            links,
             omitted,
-            last: links
-                .skip(omitted.saturating_sub(1))
-                .map(|link| Unscanned(link.without_guards()))
-                .collect(),
         }
     }
 
     fn write_anchor(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let ((anchor, site), slot) = (self.anchor.0, self.first[0].0.slot.get());
+        let ((anchor, site), slot) = (self.anchor.0, self.links[0].0.slot.get());
         formatter.write_str(&anchor.name(slot, &mut Symbols::default()))?;
         if anchor.needs_address() {
             write!(formatter, ", at {slot:#x}")?;
@@ -142,25 +133,19 @@ impl fmt::Display for ChainLink {
     }
 }
 
-/// Writes a line for each link but the first.
-fn write_steps(links: &[Unscanned<ChainLink>], formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-    links
-        .array_windows()
-        .try_for_each(|&[Unscanned(from), Unscanned(to)]| {
-            let offset = to.slot.get().wrapping_sub(from.start.get()).cast_signed();
-            write!(formatter, "\n  {offset:+} -> {to}")
-        })
-}
-
 impl fmt::Display for Chain {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.write_anchor(formatter)?;
-        write!(formatter, "\n  -> {}", { self.first[0].0 })?;
-        write_steps(&self.first, formatter)?;
-        if self.omitted > 0 {
-            write!(formatter, "\n  ... {} more ...", self.omitted)?;
+        write!(formatter, "\n  -> {}", { self.links[0].0 })?;
+        for (number, &[Unscanned(from), Unscanned(to)]) in (1..).zip(self.links.array_windows()) {
+            if number == SHOWN_AT_EACH_END && self.omitted > 0 {
+                write!(formatter, "\n  ... {} more ...", self.omitted)?;
+            } else {
+                let offset = to.slot.get().wrapping_sub(from.start.get()).cast_signed();
+                write!(formatter, "\n  {offset:+} -> {to}")?;
+            }
         }
-        write_steps(&self.last, formatter)
+        Ok(())
     }
 }
 
