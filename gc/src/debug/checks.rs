@@ -126,42 +126,36 @@ pub unsafe fn free(heap: &Heap, start: usize, kind: Kind, layout: Layout, may_be
     let cell = heap
         .cell_at(start)
         .filter(|&cell| cell.block.kind == kind && !heap.tables.is_spent(cell));
-    let admit = || {
-        cell.into_iter()
-            .for_each(|cell| quarantine::admit(heap.tables, cell))
-    };
     let is_unchecked_block = cell
         .is_some_and(|cell| cell.span().start == start && shelves::can_serve(cell.block, layout));
-    let fault = match (NonNull::new(at(start)), checker.find(start)) {
+    let verdict = match (NonNull::new(at(start)), checker.find(start)) {
         (_, Some(block))
             if (block.address, block.freed_at) == (start, None)
                 && (block.size != layout.size() || cell.is_none()) =>
         {
-            Some(Fault::WrongLayout(block, layout))
+            Err(Fault::WrongLayout(block, layout))
         }
-        (Some(pointer), Some(_)) if may_be_borrowed => checker
-            .disown(pointer)
-            .map(|()| admit())
-            .err()
-            .map(Fault::Memory),
-        (Some(_), None) if is_unchecked_block && may_be_borrowed => {
-            admit();
-            None
+        (Some(pointer), Some(_)) if may_be_borrowed => {
+            checker.disown(pointer).map_err(Fault::Memory)
         }
-        // SAFETY: there is only one heap, and the caller gives the block up.
-        (Some(pointer), Some(_)) => unsafe { checker.free(&mut cells, pointer, site) }
-            .err()
-            .map(Fault::Memory),
+        (Some(_), None) if is_unchecked_block && may_be_borrowed => Ok(()),
+        (Some(pointer), Some(_)) => {
+            // SAFETY: there is only one heap, and the caller gives the block up.
+            unsafe { checker.free(&mut cells, pointer, site) }.map_err(Fault::Memory)
+        }
         (Some(pointer), None) if is_unchecked_block => {
             // SAFETY: it is an owned cell, which the caller gives up.
             unsafe { cells.release(pointer, layout) };
-            None
+            Ok(())
         }
-        _ => Some(Fault::NoBlock(start, layout)),
+        _ => Err(Fault::NoBlock(start, layout)),
     };
+    if let Some(cell) = cell.filter(|_| may_be_borrowed && verdict.is_ok()) {
+        quarantine::admit(heap.tables, cell);
+    }
     drop(checker);
     // Errors in the memory that a report uses must not start another.
-    if let Some(fault) = fault.filter(|_| !report::is_under_way()) {
+    if let Some(fault) = verdict.err().filter(|_| !report::is_under_way()) {
         report::abort(&fault, Some(site));
     }
 }
