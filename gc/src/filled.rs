@@ -37,6 +37,7 @@ use std::ops::{Deref, DerefMut};
 /// not fit. Gaps inside the `T` itself are not filled.
 ///
 /// `docs/stale-words.md` has the other ways in which garbage chains.
+#[derive(Clone, Copy)]
 #[repr(transparent)]
 pub struct Filled<T, const WORDS: usize = 1>(Room<T, WORDS>);
 
@@ -114,15 +115,7 @@ impl<T: Clone, const WORDS: usize> Clone for Room<T, WORDS> {
     }
 }
 
-impl<T: Clone, const WORDS: usize> Clone for Filled<T, WORDS> {
-    #[inline(always)]
-    fn clone(&self) -> Self {
-        Self(self.0.clone())
-    }
-}
-
 impl<T: Copy, const WORDS: usize> Copy for Room<T, WORDS> {}
-impl<T: Copy, const WORDS: usize> Copy for Filled<T, WORDS> {}
 
 impl<T: fmt::Debug, const WORDS: usize> fmt::Debug for Filled<T, WORDS> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
