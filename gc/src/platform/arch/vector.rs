@@ -16,25 +16,15 @@ pub const SLACK: usize = LANES;
 #[inline]
 pub unsafe fn filter(slots: Range<usize>, wanted: Range<usize>, out: &mut [usize]) -> usize {
     let out = &mut out[..slots.len() / WORD];
-    let whole = if has_vectors() {
-        out.len() / LANES * LANES
-    } else {
-        0
-    };
-    // SAFETY: by the caller's promise; whole vectors need no slack.
-    unsafe {
-        let count = if whole > 0 {
-            with_vectors::<0>(slots.start, whole, 1, &wanted, out)
-        } else {
-            0
-        };
-        count
-            + without_vectors(
-                slots.start + whole * WORD..slots.end,
-                &wanted,
-                &mut out[count..],
-            )
+    let (mut rest, mut count) = (slots, 0);
+    let whole = out.len() / LANES * LANES;
+    if has_vectors() && whole > 0 {
+        // SAFETY: by the caller's promise; whole vectors need no slack.
+        count = unsafe { with_vectors::<0>(rest.start, whole, 1, &wanted, out) };
+        rest.start += whole * WORD;
     }
+    // SAFETY: by the caller's promise.
+    count + unsafe { without_vectors(rest, &wanted, &mut out[count..]) }
 }
 
 /// As [`filter`], for some of 64 cells of `words` words that lie side by side from `start`: those whose

@@ -192,30 +192,26 @@ fn first_argument(code: &[u32], registers: &[usize; 31]) -> Option<usize> {
             _ => (changed & 1 << register == 0).then(|| registers[register as usize]),
         };
         let is = |mask: u32, pattern: u32| instruction & mask == pattern;
-        let (value, written) = if is(0xffe0_ffe0, 0xaa00_03e0) {
+        let mut written = 1 << field(0);
+        let value = if is(0xffe0_ffe0, 0xaa00_03e0) {
             // `mov x, x`
-            (read(field(16)), 1 << field(0))
+            read(field(16))
         } else if is(0xffe0_ffe0, 0x2a00_03e0) {
             // `mov w, w`
-            (
-                read(field(16)).map(|value| value as u32 as usize),
-                1 << field(0),
-            )
+            read(field(16)).map(|value| value as u32 as usize)
         } else if is(0xffff_fc00, 0x9340_7c00) {
             // `sxtw x, w`
-            (
-                read(field(5)).map(|value| value as i32 as usize),
-                1 << field(0),
-            )
+            read(field(5)).map(|value| value as i32 as usize)
         } else if is(0x7fe0_0000, 0x5280_0000) {
             // `mov register, constant`
-            (Some(instruction as usize >> 5 & 0xffff), 1 << field(0))
+            Some(instruction as usize >> 5 & 0xffff)
         } else if is(0xbfc0_0000, 0xb940_0000) {
             // `ldr register, [base, offset]`
-            (None, 1 << field(0))
+            None
         } else if is(0xffc0_0000, 0xa940_0000) {
             // `ldp x, x, [base, offset]`
-            (None, 1 << field(0) | 1 << field(10))
+            written |= 1 << field(10);
+            None
         } else {
             return None;
         };
