@@ -86,7 +86,7 @@ impl Delegation {
             self.state.store(EMPTY, SeqCst);
             futex::wake_one(&self.state);
         });
-        arch::scrub_stack();
+        arch::scrub();
     }
 
     fn change(&self, from: u32, to: u32) -> bool {

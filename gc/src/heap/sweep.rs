@@ -10,6 +10,7 @@ use super::record::Record;
 use super::space::Space;
 use super::tables::{Era, Stage};
 use super::young::Scope;
+use crate::platform::arch;
 use crate::platform::memory::at;
 use crate::settings;
 use crate::stall::{Cause, Stall};
@@ -72,14 +73,18 @@ pub(super) fn is_unswept(space: &Space, record: &Record) -> bool {
 
 /// Sweeps up to `count` blocks, and returns whether there were any left to sweep.
 pub fn sweep(space: &mut Space, count: usize) -> bool {
-    let Some(from) = space.sweep_from else {
-        return false;
-    };
-    let _stall = Stall::begin(Cause::Sweeping);
-    let mut next = space
-        .tree
-        .lower_bound(Bound::Included(&from))
-        .clone_pointer();
+    let has_work = space.sweep_from.is_some();
+    if has_work {
+        let _stall = Stall::begin(Cause::Sweeping);
+        // This may be one of the program's threads, and a block's address is that of its first object.
+        arch::leaving_no_trace(|| sweep_next(space, count));
+    }
+    has_work
+}
+
+fn sweep_next(space: &mut Space, count: usize) {
+    let from = space.sweep_from.unwrap_or(usize::MAX);
+    let mut next = (space.tree.lower_bound(Bound::Included(&from))).clone_pointer();
     for _ in 0..count {
         let Some(record) = next else { break };
         // SAFETY: the record came from the tree, and only earlier ones have left it since.
@@ -93,7 +98,6 @@ pub fn sweep(space: &mut Space, count: usize) -> bool {
         }
     }
     space.sweep_from = next.map(|record| record.block().start);
-    true
 }
 
 /// Fills the dead cells of `block` with a pattern, so that a use after free shows.

@@ -11,6 +11,7 @@ use crate::collector::Collector;
 use crate::debug::names::{self, Place};
 use crate::heap::{Class, Heap, Kind};
 use crate::local::{Cache, Caches, DROPS_ANYWHERE, MAX_RUN};
+use crate::platform::arch;
 use crate::runtime::{self, Runtime};
 use crate::settings;
 use crate::stall::{self, Stall};
@@ -93,6 +94,8 @@ fn allocate_slowly(kind: Kind, layout: Layout) -> Option<NonZeroUsize> {
         }
     }
     if safepoint::is_due(&collector.pacer, cache) {
+        // The thread may be stopped in there, with what `take` has left in the gaps of its frames.
+        arch::scrub();
         safepoint::pass(collector, history, caches, cache);
     }
     let attempt = || take(heap, collector, cache, kind, layout);
@@ -107,6 +110,7 @@ fn allocate_slowly(kind: Kind, layout: Layout) -> Option<NonZeroUsize> {
     NonZeroUsize::new(object?)
 }
 
+#[inline(never)]
 fn take(
     heap: &Heap,
     collector: &Collector,

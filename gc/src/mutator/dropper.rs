@@ -58,7 +58,7 @@ fn serve() {
         if drop_some(caches, own, &permit) == 0 {
             let timeout = (waiting(caches).next())
                 .map(|_| next_look.saturating_duration_since(Instant::now()));
-            arch::scrub_stack();
+            arch::scrub();
             caches.dropper.answer_and_sleep(call, timeout);
         }
     }

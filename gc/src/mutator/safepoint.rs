@@ -43,6 +43,7 @@ pub fn charge(pacer: &Pacer, caches: &Caches, bytes: usize) {
 }
 
 /// Does the chores.
+#[inline(never)]
 pub(super) fn pass(
     collector: &'static Collector,
     history: &History,

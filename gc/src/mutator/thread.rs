@@ -57,7 +57,7 @@ fn drop_the_dead(collector: &'static Collector, caches: &Caches, cache: &Cache) 
     // Returns false if the collection could not be had.
     let in_rounds = |collect: &dyn Fn() -> bool| {
         for _ in (0..ROUNDS).take_while(|_| cache.undropped.get() > 0) {
-            arch::scrub_stack();
+            arch::scrub();
             if !collect() {
                 return false;
             }

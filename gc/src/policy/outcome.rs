@@ -2,6 +2,7 @@
 
 use super::budget::percent;
 use super::nursery::{self, MIN_NURSERY, Nursery};
+use super::race::Race;
 use super::{Duty, Facts, Leftovers, Marks, Mode, Plan, Policy, Reason, Setback};
 use super::{Survey, YoungCost};
 
@@ -53,6 +54,12 @@ impl Policy {
         let doubtful = survey.live() - self.last_full.basis.live;
         self.last_full.debt = doubtful.min(percent(budget, MOST_DEBT_PERCENT));
         self.forecast.learn(survey, budget);
+        // The race's terms were of the old budget. No collection can begin until this one has ended, so the
+        // program may go as far as the end of the new one.
+        let allowance = self.allowance(&facts.config);
+        if let Duty::Running { race, .. } = &mut self.duty {
+            *race = race.map(|_| Race::up_to(allowance));
+        }
         budget
     }
 

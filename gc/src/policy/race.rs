@@ -64,6 +64,17 @@ pub(super) struct Race {
 }
 
 impl Race {
+    /// For when there is nothing left to mark, and so much of the budget may be `spent`.
+    pub fn up_to(spent: usize) -> Self {
+        Self {
+            start: 0,
+            runway: spent,
+            overrun: spent,
+            work: 0,
+            is_throttled: false,
+        }
+    }
+
     /// How much of `room` may have been used once so much has been `scanned`.
     fn earned(&self, room: usize, scanned: usize) -> usize {
         let progress = scanned * (100 - HEAD_START_PERCENT) / self.work.max(1);

@@ -17,7 +17,7 @@ use std::time::Duration;
 
 use super::concurrent::Probe;
 use crate::platform::arch;
-use crate::platform::arch::scrub_stack;
+use crate::platform::arch::scrub;
 use crate::platform::memory::at;
 use crate::platform::text;
 use crate::policy::Reason;
@@ -79,7 +79,7 @@ impl Steered {
     }
 
     fn run_to(&self, point: Probe) {
-        scrub_stack();
+        scrub();
         while self.go_on.send(()).is_ok()
             && self.points.recv().expect("the point is reached") != point
         {}
@@ -87,7 +87,7 @@ impl Steered {
 
     /// Lets it end. No other collection begins while the result is held.
     fn finish(self) -> MutexGuard<'static, ()> {
-        scrub_stack();
+        scrub();
         drop((self.go_on, self.points));
         self.driver.join().unwrap();
         self.alone

@@ -108,9 +108,7 @@ impl Collector {
         let slice = settings::slice().unwrap_or(Duration::from_millis(1));
         thread::preserving_errno(|| {
             let _stall = Stall::begin(Cause::Assisting);
-            if self.pool.help(Some(Instant::now() + slice)) {
-                arch::scrub_stack();
-            } else {
+            if !self.pool.help(Some(Instant::now() + slice)) {
                 let _stall = Stall::begin(Cause::Waiting);
                 futex::nap(slice);
             }
@@ -142,7 +140,7 @@ impl Collector {
                 })
             })
         });
-        arch::scrub_stack();
+        arch::scrub();
     }
 
     /// Runs `body` with a `turn` that the calling thread has just got.

@@ -15,7 +15,7 @@ use crate::collector::crew::Crew;
 use crate::collector::finalize::{Claims, WeakRefs};
 use crate::heap::{GRANULE, Heap, Kind, MAX_GROUPS, bits};
 use crate::locks::{Backoff, Critical, FairMutex, Turn};
-use crate::platform::arch::WORD;
+use crate::platform::arch::{self, WORD};
 use crate::platform::memory::{Reservation, Zeroed};
 
 /// The most threads that mark at once.
@@ -155,7 +155,10 @@ impl MarkPool {
             self.is_open.load(SeqCst) && deadline.is_none_or(|deadline| Instant::now() < deadline)
         };
         let scratch = go_on().then(|| self.scratch()).flatten();
-        let helped = scratch.map(|mut scratch| Worker::new(self, &mut scratch).work_while(go_on));
+        // A stop may come as soon as the section ends, and would take what the marker has seen for roots.
+        let helped = scratch.map(|mut scratch| {
+            arch::leaving_no_trace(|| Worker::new(self, &mut scratch).work_while(go_on))
+        });
         self.guests.0.fetch_sub(1, SeqCst);
         helped.is_some()
     }

@@ -18,12 +18,26 @@ pub const WORD: usize = size_of::<usize>();
 /// Bytes that the processor loads at a time.
 pub const CACHE_LINE: usize = 64;
 
-/// Zeroes the stack just below the caller. The collector's dead frames are full of addresses,
-/// which would show through the unused slots of the program's next frames.
+/// Runs `body` in frames of its own, and then [scrubs](scrub) them.
+#[inline(always)]
+pub fn leaving_no_trace<R>(body: impl FnOnce() -> R) -> R {
+    #[inline(never)]
+    fn call<R>(body: impl FnOnce() -> R) -> R {
+        body()
+    }
+    let result = call(body);
+    scrub();
+    result
+}
+
+/// Zeroes the stack just below the caller, and the registers that a call may change. The collector leaves both
+/// full of addresses. Those would show through the unused slots of the program's next frames, or stay for
+/// good in a vector register that the program never uses.
 #[inline(never)]
-pub fn scrub_stack() {
+pub fn scrub() {
     const WORDS: usize = if cfg!(debug_assertions) { 2048 } else { 512 };
     black_box(&mut [0usize; WORDS]);
+    processor::clear_scratch_registers();
 }
 
 /// Does [`prefetch`] for each line of `range`.

@@ -13,7 +13,10 @@ use crate::support::{Chain, KIB, MIB, leaving_no_trace, os, wait_until};
 pub fn cases() -> Vec<Case> {
     let concurrent = |case: Case| case.concurrent().env("BESOM_GROWTH", "50%");
     vec![
-        concurrent(case!(moving_queue_keeps_to_the_bound)),
+        // The shortest target would hold the program back by itself, with its many stops.
+        case!(moving_queues_keep_to_the_bound)
+            .env("BESOM_GROWTH", "50%")
+            .env("BESOM_PAUSE_TARGET", "2ms"),
         concurrent(case!(dead_buffers_keep_to_the_bound)),
         case!(owned_growth_collects_by_itself),
         case!(program_with_no_objects_never_collects_but_gives_memory_back),
@@ -35,14 +38,9 @@ pub fn cases() -> Vec<Case> {
 }
 
 /// The bound in the manual: `rounds` is 2, or 3 where destructors free the garbage.
-#[track_caller]
-fn assert_within_bound(live: usize, largest: usize, rounds: usize) {
+fn bound(live: usize, largest: usize, rounds: usize) -> usize {
     let budget = (live / 2).max(4 * MIB);
-    let (peak, bound) = (
-        stats().peak_heap_bytes,
-        live + rounds * (budget + 2 * largest + 16 * MIB),
-    );
-    assert!(peak <= bound, "{} MiB of {}", peak / MIB, bound / MIB);
+    live + rounds * (budget + 2 * largest + 16 * MIB)
 }
 
 fn churn(bytes: usize) {
@@ -54,33 +52,54 @@ fn objects(bytes: usize) -> Vec<Gc<[usize; KIB / 8]>> {
     (0..bytes / KIB).map(|_| Gc::new([1; KIB / 8])).collect()
 }
 
-/// The marker finds a node that was the tail, and follows all that have been added since.
-fn moving_queue_keeps_to_the_bound() {
-    struct Node(Cell<Option<Gc<Node>>>, #[expect(dead_code)] [usize; 31]);
-    let new = || Gc::new(Node(Cell::new(None), [0; 31]));
-    let (old, tail) = (
-        Chain::new(500_000),
-        leaving_no_trace(|| Box::new(Cell::new(new()))),
-    );
-    besom::collect();
-    let live = stats().live_bytes;
-    for _ in 0..1000 {
+/// One stale word keeps all the rest of a queue, so this counts over several.
+fn moving_queues_keep_to_the_bound() {
+    const QUEUES: usize = 7;
+    let old = Chain::new(2_000_000);
+    let peaks_and_bounds = [(); QUEUES].map(|()| {
+        besom::collect();
+        let bound = bound(stats().live_bytes, 0, 2);
+        (peak_beside_moving_queue(192 * MIB) / MIB, bound / MIB)
+    });
+    let within = peaks_and_bounds
+        .iter()
+        .filter(|(peak, bound)| peak <= bound);
+    assert!(within.count() > QUEUES / 2, "{peaks_and_bounds:?}");
+    old.check(2_000_000);
+}
+
+/// Adds `bytes` to a queue of which only the tail is held, and returns the most that was unfreed at once.
+///
+/// The marker finds a node that was the tail, and follows all that have been added since. The nodes are large, so
+/// that even unoptimised code adds them faster than that.
+fn peak_beside_moving_queue(bytes: usize) -> usize {
+    struct Node(Cell<Option<Gc<Node>>>, #[expect(dead_code)] [usize; 511]);
+    let new = || Gc::new(Node(Cell::new(None), [0; 511]));
+    let tail = leaving_no_trace(|| Box::new(Cell::new(new())));
+    let (mut peak, mut at_last_collection) = (0, stats());
+    for _ in 0..bytes / MIB {
         leaving_no_trace(|| {
-            for _ in 0..1000 {
+            for _ in 0..MIB / size_of::<Node>() {
                 let node = new();
                 tail.replace(node).0.set(Some(node));
             }
         });
+        let now = stats();
+        let added = now.allocated_bytes - at_last_collection.allocated_bytes;
+        peak = peak.max(at_last_collection.live_bytes + added as usize);
+        if now.collections > at_last_collection.collections {
+            at_last_collection = now;
+        }
     }
-    assert_within_bound(live, 0, 2);
-    old.check(500_000);
+    peak
 }
 
 fn dead_buffers_keep_to_the_bound() {
     const BUFFER: usize = 2 * MIB;
     (0..300).for_each(|_| _ = black_box(Gc::new(vec![1u64; BUFFER / 8])));
     // Stale words may keep a few.
-    assert_within_bound(4 * BUFFER, BUFFER, 3);
+    let (peak, bound) = (stats().peak_heap_bytes, bound(4 * BUFFER, BUFFER, 3));
+    assert!(peak <= bound, "{} MiB of {}", peak / MIB, bound / MIB);
 }
 
 fn buffers(bytes: usize) -> Vec<Vec<u8>> {

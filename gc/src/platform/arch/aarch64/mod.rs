@@ -34,6 +34,23 @@ pub fn with_registers_on_stack(body: &mut dyn FnMut(usize)) {
     black_box(&registers);
 }
 
+/// Zeroes the registers that a call may change.
+#[inline(always)]
+pub fn clear_scratch_registers() {
+    // SAFETY: all these are declared as changed.
+    unsafe {
+        asm!(
+            ".irp n, 0,1,2,3,4,5,6,7,16,17,18,19,20,21,22,23,24,25,26,27,28,29,30,31",
+            "movi v\\n\\().2d, #0",
+            ".endr",
+            ".irp n, 0,1,2,3,4,5,6,7,8,9,10,11,12,13,14,15,16,17",
+            "mov x\\n, #0",
+            ".endr",
+            clobber_abi("C"),
+        );
+    }
+}
+
 /// Reads a word that may be uninitialised, or that another thread may be writing. Both would be
 /// undefined in Rust; to the processor, an aligned load always gives a value that was there.
 ///

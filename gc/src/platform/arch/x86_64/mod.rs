@@ -32,6 +32,35 @@ pub fn with_registers_on_stack(body: &mut dyn FnMut(usize)) {
     black_box(&registers);
 }
 
+/// Zeroes the registers that a call may change.
+#[inline(always)]
+pub fn clear_scratch_registers() {
+    // SAFETY: all these are declared as changed, and each instruction is used only if the processor has it.
+    unsafe {
+        // The C library's `memcpy` uses the upper sixteen, which little else ever overwrites.
+        if is_x86_feature_detected!("avx512vl") {
+            asm!(
+                ".irp n, 16,17,18,19,20,21,22,23,24,25,26,27,28,29,30,31",
+                "vpxord xmm\\n, xmm\\n, xmm\\n",
+                ".endr",
+                clobber_abi("sysv64"),
+            );
+        }
+        if is_x86_feature_detected!("avx") {
+            asm!("vzeroupper", clobber_abi("sysv64"));
+        }
+        asm!(
+            ".irp n, 0,1,2,3,4,5,6,7,8,9,10,11,12,13,14,15",
+            "xorps xmm\\n, xmm\\n",
+            ".endr",
+            ".irp register, eax, ecx, edx, esi, edi, r8d, r9d, r10d, r11d",
+            "xor \\register, \\register",
+            ".endr",
+            clobber_abi("sysv64"),
+        );
+    }
+}
+
 /// Reads a word that may be uninitialised, or that another thread may be writing. Both would be
 /// undefined in Rust; to the processor, an aligned load always gives a value that was there.
 ///

@@ -91,7 +91,7 @@ impl Tries {
         let patience = self.has_company.then(|| self.patience());
         Modules::around_stop(|| {
             let stopped = Stopped::new(&mut self.roster, patience)?;
-            self.world.is_held_up.store(false, SeqCst);
+            self.world.set_stuck(None);
             self.world.waits_for_kernel.store(false, SeqCst);
             Ok(body(&stopped))
         })
@@ -141,7 +141,7 @@ impl Tries {
         let mut patience = self.patience();
         while let Err(laggard) = await_answers(&mut self.roster, patience) {
             if laggard.is_stuck {
-                self.world.is_held_up.store(true, SeqCst);
+                self.world.set_stuck(Some(laggard.member.slot));
                 if self.haste == Haste::Hurried {
                     self.is_handed_over = true;
                     return Err(StopError::Slow);
@@ -173,7 +173,7 @@ fn is_out_of_time(first_failure: &mut Option<Instant>) -> bool {
 impl Drop for Tries {
     fn drop(&mut self) {
         if !self.is_handed_over {
-            self.world.is_held_up.store(false, SeqCst);
+            self.world.set_stuck(None);
             if FAILURES.swap(0, SeqCst) > 0 {
                 world::advance(2);
             }

@@ -1,11 +1,13 @@
 //! What lasts from stop to stop. The signal handlers share the statics with the collector.
 
+use std::ptr;
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::SeqCst;
-use std::sync::atomic::{AtomicBool, AtomicU32};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32};
 use std::time::{Duration, Instant};
 
 use super::roster::Roster;
+use super::slot::{RestState, Slot};
 use crate::platform::extra;
 use crate::platform::futex::{self, Backoff};
 use crate::platform::memory::Reservation;
@@ -27,7 +29,8 @@ pub(super) static HAS_HANDLERS: AtomicBool = AtomicBool::new(false);
 pub struct World {
     /// Only a thread with the right to collect takes this, so it never waits.
     pub(super) roster: Mutex<Roster>,
-    pub(super) is_held_up: AtomicBool,
+    /// The slot of the thread that the stop has found stuck, or null.
+    stuck: AtomicPtr<Slot>,
     pub(super) waits_for_kernel: AtomicBool,
 }
 
@@ -36,7 +39,7 @@ impl World {
     pub fn new(reservation: &mut Reservation, most_threads: usize) -> Self {
         Self {
             roster: Mutex::new(Roster::new(reservation, most_threads)),
-            is_held_up: AtomicBool::new(false),
+            stuck: AtomicPtr::default(),
             waits_for_kernel: AtomicBool::new(false),
         }
     }
@@ -45,7 +48,15 @@ impl World {
     /// unless memory is out.
     #[inline]
     pub fn is_held_up(&self) -> bool {
-        self.is_held_up.load(SeqCst)
+        // The collector may be slow to see the answer, and the program must not run unpaced until then.
+        // SAFETY: slots are never unmapped.
+        let stuck = unsafe { self.stuck.load(SeqCst).as_ref() };
+        stuck.is_some_and(|slot| slot.state() == RestState::Asked)
+    }
+
+    pub(super) fn set_stuck(&self, slot: Option<&'static Slot>) {
+        let slot = slot.map_or(ptr::null(), ptr::from_ref);
+        self.stuck.store(slot.cast_mut(), SeqCst);
     }
 
     /// Whether the last stop failed only because of a thread that the kernel will let go in the end.
@@ -57,7 +68,7 @@ impl World {
     pub fn forget_other_threads(&self) {
         RESTING.store(0, SeqCst);
         FAILURES.store(0, SeqCst);
-        self.is_held_up.store(false, SeqCst);
+        self.set_stuck(None);
         Roster::lock(&self.roster).forget_parent();
     }
 
