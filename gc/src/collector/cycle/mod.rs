@@ -46,7 +46,6 @@ struct InOnePause<'a>(&'a Roots<'a>);
 
 impl Schedule for InOnePause<'_> {
     fn start_marking(&mut self, cycle: &mut Cycle<'_>) -> Result<(), Failure> {
-        cycle.worker.set_alone(cycle.helpers == 0);
         cycle.mark_roots(self.0)
     }
 

@@ -29,7 +29,6 @@ impl Schedule for Young<'_> {
         } = cycle.collector;
         // Read here, since a client's thread may be doing the stop of a cycle that another began.
         let start = thread::cpu_time();
-        cycle.worker.set_alone(cycle.helpers == 0);
         pool.is_sparing.store(!cycle.plan.promotes, SeqCst);
         let is_listed = cycle.timed(Phase::Track, |cycle| {
             let is_listed = open_pages.list(remembered, cycle.collector.helpers, cycle.hired);

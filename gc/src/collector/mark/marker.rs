@@ -9,7 +9,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
 use super::habit::Habit;
 use super::pool::{MarkPool, Scratch};
 use super::queue::{Granule, Pending};
-use super::shade::Shader;
+use super::shade::{self, Shader};
 use super::slab;
 use crate::client;
 use crate::collector::finalize::orphans;
@@ -141,7 +141,7 @@ impl<'a> Marker<'a> {
 
     /// Does all that is pending in `granule`.
     pub(super) fn visit(&mut self, granule: Granule) {
-        let pending = Pending(self.shader.take(&self.pool.queue.pending[granule as usize]));
+        let pending = Pending(shade::take(&self.pool.queue.pending[granule as usize]));
         let start = self.start_of(granule);
         match self.tables.slab_at(start) {
             Some(slab) if slab::is_traced(slab) => slab::trace(self, slab, pending.groups()),
@@ -157,9 +157,7 @@ impl<'a> Marker<'a> {
     #[inline(always)]
     pub(super) fn mark(&mut self, block: Block, group: usize, cells: u64, count: usize) {
         // Two markers seldom take the same cell at once. Then both scan it and count it.
-        let before = self
-            .shader
-            .set(&self.tables.group(block, group).marked, cells);
+        let before = (self.tables.group(block, group).marked).fetch_or(cells, SeqCst);
         if self.pool.is_sparing.load(Relaxed) {
             self.tables.spare(block, group, cells & !before);
         }
@@ -184,7 +182,7 @@ impl<'a> Marker<'a> {
     /// Visits group number `number` of the granule at `start`: some cells of `slab`, or a large block.
     fn visit_group(&mut self, slab: Option<Block>, start: usize, number: usize) {
         let bits = &self.tables.all_groups()[self.tables.first_group(start) + number];
-        let grey = self.shader.take(&bits.grey);
+        let grey = shade::take(&bits.grey);
         self.effort += GROUP_CELLS;
         let Some(slab) = slab else {
             // The last address that the block can start at is in it, wherever it does start.

@@ -39,8 +39,6 @@ pub struct Shader<'a> {
     /// How many words wait. All lie in the heap's reservation.
     pub len: usize,
     granules: usize,
-    /// Whether no other thread is marking, so that bits need no atomic instruction.
-    pub is_alone: bool,
 }
 
 impl<'a> Shader<'a> {
@@ -51,29 +49,7 @@ impl<'a> Shader<'a> {
             buffers,
             len: 0,
             granules: 0,
-            is_alone: false,
         }
-    }
-
-    /// Sets `bits` in `word`, and returns what it held.
-    #[inline(always)]
-    pub fn set(&self, word: &AtomicU64, bits: u64) -> u64 {
-        if self.is_alone {
-            set::<true>(word, bits)
-        } else {
-            set::<false>(word, bits)
-        }
-    }
-
-    /// Clears `word`, and returns what it held.
-    #[inline(always)]
-    pub fn take(&self, word: &AtomicU64) -> u64 {
-        if !self.is_alone {
-            return word.swap(0, SeqCst);
-        }
-        let bits = word.load(Relaxed);
-        word.store(0, Relaxed);
-        bits
     }
 
     /// Sees to it that whatever `word` points into gets marked.
@@ -121,11 +97,7 @@ impl<'a> Shader<'a> {
         let count = std::mem::take(&mut self.len);
         let count = self.locate(count);
         let count = self.keep_white(count);
-        if self.is_alone {
-            self.make_grey::<true>(count)
-        } else {
-            self.make_grey::<false>(count)
-        }
+        self.make_grey(count);
         if self.granules >= CAPACITY {
             self.queue
                 .add(&self.buffers.granules[..std::mem::take(&mut self.granules)]);
@@ -175,46 +147,31 @@ impl<'a> Shader<'a> {
     /// whichever way the two cross, the marker gets the cell or the granule is queued again. That
     /// takes `SeqCst` on both sides, since the load of the group's bit must not overtake the cell's store.
     #[inline(always)]
-    fn make_grey<const ALONE: bool>(&mut self, count: usize) {
+    fn make_grey(&mut self, count: usize) {
         let (groups, pending) = (self.heap.tables.all_groups(), self.queue.pending);
         let Buffers {
             cells, granules, ..
         } = &mut *self.buffers;
         let mut len = self.granules;
-        let mut grey = |group: usize, bits: u64| {
-            set::<ALONE>(&groups[group].grey, bits);
+        // An atomic instruction costs enough to be worth sharing between neighbours.
+        for run in cells[..count].chunk_by(|a, b| a / GROUP_CELLS == b / GROUP_CELLS) {
+            let group = run[0] / GROUP_CELLS;
+            let bits = (run.iter()).fold(0, |bits, cell| bits | 1 << (cell % GROUP_CELLS));
+            groups[group].grey.fetch_or(bits, SeqCst);
             let (granule, flag) = (group / MAX_GROUPS, 1 << (group % MAX_GROUPS));
-            if ALONE || pending[granule].load(SeqCst) & flag == 0 {
+            if pending[granule].load(SeqCst) & flag == 0 {
                 granules[len % (2 * CAPACITY)] = granule as Granule;
-                len += usize::from(set::<ALONE>(&pending[granule], flag) == 0);
-            }
-        };
-        let bit = |cell: &usize| 1 << (cell % GROUP_CELLS);
-        if ALONE {
-            cells[..count]
-                .iter()
-                .for_each(|cell| grey(cell / GROUP_CELLS, bit(cell)));
-        } else {
-            // An atomic instruction costs enough to be worth sharing between neighbours.
-            for run in cells[..count].chunk_by(|a, b| a / GROUP_CELLS == b / GROUP_CELLS) {
-                grey(
-                    run[0] / GROUP_CELLS,
-                    run.iter().fold(0, |bits, cell| bits | bit(cell)),
-                );
+                len += usize::from(pending[granule].fetch_or(flag, SeqCst) == 0);
             }
         }
         self.granules = len;
     }
 }
 
+/// Clears a word of grey or pending bits, and returns what it held. See [`Shader::make_grey`] for the ordering.
 #[inline(always)]
-fn set<const ALONE: bool>(word: &AtomicU64, bits: u64) -> u64 {
-    if !ALONE {
-        return word.fetch_or(bits, SeqCst);
-    }
-    let before = word.load(Relaxed);
-    word.store(before | bits, Relaxed);
-    before
+pub fn take(word: &AtomicU64) -> u64 {
+    word.swap(0, SeqCst)
 }
 
 /// A large block is the first cell of its group.

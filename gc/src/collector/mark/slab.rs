@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::Acquire;
 
 use super::marker::Marker;
-use super::shade::{CAPACITY, ROOM};
+use super::shade::{self, CAPACITY, ROOM};
 use crate::heap::{Block, Cell, Class, GRANULE, GROUP_CELLS, MAX_GROUPS, bits};
 use crate::platform::arch::vector;
 use crate::platform::arch::{WORD, load_word, prefetch_range};
@@ -92,7 +92,7 @@ fn trace_slab<const WORDS: usize>(marker: &mut Marker<'_>, slab: Block, mut grey
         let is_grey = grey_groups >> number & 1 != 0;
         if is_grey {
             grey_groups &= !(1 << number);
-            entries |= marker.shader.take(&bits.grey);
+            entries |= shade::take(&bits.grey);
         }
         if habit.is_long() || last_count >= GROUP_CELLS / 2 {
             let ahead = if upward {
@@ -104,18 +104,8 @@ fn trace_slab<const WORDS: usize>(marker: &mut Marker<'_>, slab: Block, mut grey
         }
         let inside = whole_cells(slab, &span);
         let white = bits.allocated.load(Acquire) & !bits.marked.load(Acquire) & inside;
-        let shader = &mut marker.shader;
-        shader.make_room();
-        let mut group = GroupScan {
-            slab,
-            span,
-            heap: marker.tables.reserved(),
-            reached: entries,
-            unscanned: white,
-            count: 0,
-            len: shader.len,
-            words: &mut shader.buffers.words,
-        };
+        let mut group = GroupScan::new(marker, slab, span, entries, white);
+        let first = group.len;
         group.scan_reached::<WORDS>();
         grey_cells += if is_grey { group.count } else { 0 };
         if habit.is_local(slab) {
@@ -125,19 +115,14 @@ fn trace_slab<const WORDS: usize>(marker: &mut Marker<'_>, slab: Block, mut grey
                 follow_neighbours::<WORDS, false>(group)
             };
             habit.learn_direction(entries, group.reached & !entries);
-            group.len = shader.len + frontier.absorb(slab, &mut group.words[shader.len..group.len]);
+            group.len = first + frontier.absorb(slab, &mut group.words[first..group.len]);
         } else {
             while group.reached & group.unscanned != 0 {
                 group.scan_reached::<WORDS>();
             }
         }
-        let GroupScan {
-            reached,
-            count,
-            len,
-            ..
-        } = group;
-        shader.len = len;
+        let GroupScan { reached, count, .. } = group;
+        marker.shader.len = group.len;
         marker.white_among(slab, number, reached);
         marker.mark(slab, number, reached & white, count);
         (total, last_count) = (total + count, count);
@@ -152,21 +137,10 @@ pub fn rescan(marker: &mut Marker<'_>, slab: Block, number: usize, cells: u64) {
     let span = slab.group_span(number);
     prefetch_range(span.start + LOOKAHEAD..span.end + LOOKAHEAD);
     let cells = cells & whole_cells(slab, &span);
-    let shader = &mut marker.shader;
-    shader.make_room();
-    let mut group = GroupScan {
-        slab,
-        span,
-        heap: marker.tables.reserved(),
-        reached: cells,
-        unscanned: cells,
-        count: 0,
-        len: shader.len,
-        words: &mut shader.buffers.words,
-    };
+    let mut group = GroupScan::new(marker, slab, span, cells, cells);
     group.scan_reached::<ANY_SIZE>();
     let GroupScan { reached, count, .. } = group;
-    shader.len = group.len;
+    marker.shader.len = group.len;
     marker.effort += count * slab.cell_size;
     for bit in bits::ones(marker.white_among(slab, number, reached & !cells)) {
         marker.consider(slab.cell(number * GROUP_CELLS + bit).start);
@@ -194,7 +168,29 @@ struct GroupScan<'a> {
     len: usize,
 }
 
-impl GroupScan<'_> {
+impl<'a> GroupScan<'a> {
+    /// The caller has to give the marker's shader the new `len` afterwards.
+    #[inline(always)]
+    fn new(
+        marker: &'a mut Marker<'_>,
+        slab: Block,
+        span: Range<usize>,
+        reached: u64,
+        unscanned: u64,
+    ) -> Self {
+        marker.shader.make_room();
+        Self {
+            slab,
+            span,
+            heap: marker.tables.reserved(),
+            reached,
+            unscanned,
+            count: 0,
+            len: marker.shader.len,
+            words: &mut marker.shader.buffers.words,
+        }
+    }
+
     /// Scans the cells that have been reached so far. Nothing is known of them, so no branch waits for
     /// what they hold.
     #[inline(always)]

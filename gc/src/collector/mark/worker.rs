@@ -41,32 +41,20 @@ impl<'a> Worker<'a> {
         }
     }
 
-    /// Promises that no other thread marks or allocates, or takes that back.
-    pub fn set_alone(&mut self, is_alone: bool) {
-        self.marker.shader.is_alone = is_alone;
-    }
-
     /// As the driver, marks until all is done or `deadline` has passed, and returns whether it is
     /// done. It calls on that many `helpers` if there is enough to share.
     pub fn finish(&mut self, helpers: usize, deadline: Option<Instant>) -> bool {
         let (pool, mut helpers) = (self.pool, Some(helpers).filter(|&helpers| helpers > 0));
-        let is_alone = self.marker.shader.is_alone;
         // Before any guest can find the queue empty, and leave.
         self.hand_in();
-        let mut work = || {
+        pool.with_guests(|| {
             self.work_while(|| {
                 helpers
                     .take()
                     .inspect(|&helpers| pool.helpers.call(helpers));
                 deadline.is_none_or(|deadline| Instant::now() < deadline)
             })
-        };
-        // A helper may only now be answering an earlier call.
-        if is_alone {
-            work()
-        } else {
-            pool.with_guests(work)
-        }
+        });
         pool.queue.is_finished()
     }
 

@@ -13,7 +13,7 @@ use crate::local::{header::Header, queue::FinalizationQueue, run::Run};
 use crate::platform::memory::{Reservation, at};
 use crate::platform::system::stop::slot::Slot;
 use crate::real::mark::queue::{GreyQueue, Pending};
-use crate::real::mark::shade::{Buffers, Shader};
+use crate::real::mark::shade::{self, Buffers, Shader};
 
 /// A name, a model, and what it has to notice.
 pub type Model = (&'static str, fn(), &'static [Weakening]);
@@ -228,11 +228,11 @@ impl Marking {
     }
 
     /// Takes the grey cells of a granule, as a visit does, and returns how many there were.
-    fn visit(&self, shader: &Shader<'_>, granule: u32) -> u32 {
-        let pending = Pending(shader.take(&self.queue.pending[granule as usize]));
+    fn visit(&self, granule: u32) -> u32 {
+        let pending = Pending(shade::take(&self.queue.pending[granule as usize]));
         let groups = &self.heap.tables.all_groups()[granule as usize * MAX_GROUPS..];
         let grey =
-            bits::ones(pending.groups().into()).map(|group| shader.take(&groups[group].grey));
+            bits::ones(pending.groups().into()).map(|group| shade::take(&groups[group].grey));
         grey.map(u64::count_ones).sum()
     }
 }
@@ -250,7 +250,7 @@ fn shading() {
             finder.add(second);
             is_queued.set(!finder.drain().is_empty());
         },
-        || taken = marking.visit(&visitor, granule),
+        || taken = marking.visit(granule),
     );
     expect(
         taken == 2 || is_queued.get(),
