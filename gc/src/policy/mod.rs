@@ -9,6 +9,7 @@
 //! | A thread passes the [trigger](Policy::trigger) | [`Policy::wanted`], or during a collection [`Policy::lead`] |
 //! | The background thread is to collect | [`Policy::order`] |
 //! | A thread has the right to collect | [`Policy::begin`] |
+//! | A concurrent mark is to end | [`ending::Ending`] |
 //! | A full collection has marked | [`Policy::keeps_marks`], then [`Policy::set_budget`] |
 //! | A collection is over | [`Policy::end`] or [`Policy::fail`] |
 //! | The background thread is awake | [`Policy::chore`] |
@@ -17,6 +18,7 @@
 
 mod budget;
 mod chores;
+pub mod ending;
 mod facts;
 mod forecast;
 mod nursery;

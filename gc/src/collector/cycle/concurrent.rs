@@ -5,35 +5,18 @@
 //! the world stopped, the roots and the written pages lead to nothing new.
 
 use std::sync::atomic::Ordering::SeqCst;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use super::client_steps;
+#[cfg(test)]
+use super::directed_tests::{Probe, reached};
 use super::{Cycle, Schedule};
 use crate::collector::track::Pass;
 use crate::collector::{Collector, Failure, Roots};
-use crate::heap::{Heap, Kind};
+use crate::heap::Kind;
+use crate::policy::ending::{self, AfterRound, CLAIM_TRIES, Ending};
 use crate::settings;
 use crate::stats::Phase;
-
-/// After this many stops that overran, the program is taken to write faster than pages can be
-/// scanned, and gets only short turns between stops.
-const PATIENT_STOPS: u32 = 3;
-/// After this many, each stop may last longer than the one before, so that the collection ends.
-const SHORT_STOPS: u32 = 200;
-/// How often claims are made while the program runs, before it is done in a stop.
-const CLAIM_TRIES: usize = 3;
-/// A generous figure for the time to find the orphans, for each byte that takes part.
-const ORPHAN_NANOS_PER_BYTE: u64 = 1;
-/// A fault on a protected page costs about as much as lifting the protection from this many.
-const FAULT_COST: usize = 32;
-/// A round of scanning written pages that takes this long is not going to be the last.
-const LONG_ROUND: Duration = Duration::from_millis(20);
-
-/// How long a stop should take. It is half the target, since the scheduler adds to every stop.
-fn allowance() -> Duration {
-    (settings::pause_target().unwrap_or(Duration::MAX) / 2)
-        .clamp(Duration::from_micros(200), Duration::from_secs(1))
-}
 
 /// The schedule.
 pub(super) struct Concurrent(pub &'static Collector);
@@ -44,7 +27,8 @@ impl Schedule for Concurrent {
         self.0.remembered.open_widely(true);
         let protected = cycle.timed(Phase::Track, |_| self.0.remembered.protect());
         protected.map_err(Failure::Tracking)?;
-        probe(Probe::Begun);
+        #[cfg(test)]
+        reached(Probe::Begun);
         cycle.stop(|cycle, roots| cycle.mark_roots(roots))
     }
 
@@ -56,10 +40,13 @@ impl Schedule for Concurrent {
             cycle.mark_orphans(false);
             cycle.terminate(roots);
         };
-        probe(Probe::Marked);
+        #[cfg(test)]
+        reached(Probe::Marked);
         let mut is_terminated = converge(cycle, |cycle, roots| {
             cycle.allocate_black();
-            orphans_are_few(heap)
+            let kinds = [Kind::Droppable, Kind::OwnedScanned, Kind::Counted];
+            let bytes = kinds.map(|kind| heap.space.lock().bytes_of(kind));
+            ending::orphans_fit_in_stop(bytes.iter().sum(), settings::pause_target())
                 .then(|| terminate_with_orphans(cycle, roots))
                 .is_some()
         })?;
@@ -69,7 +56,8 @@ impl Schedule for Concurrent {
             pacer.throttle(false);
             self.0.remembered.open_widely(true);
             cycle.mark_orphans(true);
-            probe(Probe::Claimed);
+            #[cfg(test)]
+            reached(Probe::Claimed);
             is_terminated = converge(cycle, |cycle, roots| {
                 if !heap.tables.claims_broken.load(SeqCst) {
                     cycle.terminate(roots);
@@ -87,22 +75,14 @@ impl Schedule for Concurrent {
         }
         pacer.throttle(false);
         self.0.remembered.open_widely(!cycle.keeps_marks);
-        // Flagging the dying writes to their pages. If they are few, the program should not wait for this.
-        if !cycle.keeps_marks && cycle.survey.dying > heap.tables.grown().len() / FAULT_COST {
+        let (dying, extent) = (cycle.survey.dying, heap.tables.grown().len());
+        if !cycle.keeps_marks && ending::unprotects_before_flagging(dying, extent) {
             cycle.timed(Phase::Track, |_| self.0.remembered.unprotect());
         }
-        probe(Probe::Terminated);
+        #[cfg(test)]
+        reached(Probe::Terminated);
         Ok(())
     }
-}
-
-/// Whether the orphans can be found without making this stop much longer, which saves another.
-fn orphans_are_few(heap: &Heap) -> bool {
-    let space = heap.space.lock();
-    let kinds = [Kind::Droppable, Kind::OwnedScanned, Kind::Counted];
-    let bytes: usize = kinds.into_iter().map(|kind| space.bytes_of(kind)).sum();
-    let time = Duration::from_nanos(bytes as u64 * ORPHAN_NANOS_PER_BYTE);
-    settings::pause_target().is_none_or(|target| time < target / 4)
 }
 
 /// Marks until a short stop finds nothing new, and calls `then` in that stop.
@@ -110,63 +90,39 @@ fn converge<R>(
     cycle: &mut Cycle<'_>,
     mut then: impl FnMut(&mut Cycle<'_>, &Roots<'_>) -> R,
 ) -> Result<R, Failure> {
-    let mut overruns = 0;
+    let mut ending = Ending::new(settings::pause_target());
+    cycle.gap = ending.gap();
     loop {
-        if overruns < PATIENT_STOPS {
-            catch_up(cycle)?;
+        if ending.has_rounds() {
+            catch_up(cycle, &mut ending)?;
         }
-        let allowance = allowance() * (1 + overruns.saturating_sub(SHORT_STOPS));
-        cycle.gap = self::allowance() / 8;
         let outcome = cycle.stop(|cycle, roots| {
             let start = Instant::now();
             queue_written_pages(cycle, cycle.hired)?;
             cycle.mark_roots(roots)?;
-            // Those two cannot be cut short, and may have used up the allowance. A stop that then does
-            // next to no marking is wasted.
-            let deadline =
-                (start + allowance).max(Instant::now() + (allowance / 3).max(start.elapsed() / 4));
+            let deadline = Instant::now() + ending.time_to_mark(start.elapsed());
             Ok(client_steps::mark_in_stop(cycle, Some(deadline)).then(|| then(cycle, roots)))
         })?;
         match outcome {
             Some(result) => return Ok(result),
-            None => overruns += 1,
+            None => ending.overruns += 1,
         }
         cycle.collector.pacer.throttle(true);
     }
 }
 
 /// Scans the written pages, while the program writes more, until few are left or no fewer.
-fn catch_up(cycle: &mut Cycle<'_>) -> Result<(), Failure> {
-    let Collector {
-        remembered, pacer, ..
-    } = cycle.collector;
-    let mut last_round = Duration::MAX;
-    let mut scan_written_pages = || {
+fn catch_up(cycle: &mut Cycle<'_>, ending: &mut Ending) -> Result<(), Failure> {
+    let (remembered, pacer) = (cycle.collector.remembered, &cycle.collector.pacer);
+    loop {
         queue_written_pages(cycle, 0)?;
         let start = Instant::now();
         cycle.mark(None);
-        Ok(start.elapsed())
-    };
-    // While the rounds are long and shrinking, the program may unprotect whole huge pages to allocate from.
-    while remembered.opens_widely() {
-        let round = scan_written_pages()?;
-        remembered.open_widely((LONG_ROUND..last_round / 3 * 2).contains(&round));
-        last_round = round;
-    }
-    last_round = Duration::MAX;
-    loop {
-        let round = scan_written_pages()?;
-        if round < allowance() / 4 {
-            return Ok(());
-        }
-        if round > last_round / 3 * 2 {
-            if pacer.throttle(true) {
-                return Ok(());
-            }
-            // Throttling only shows in the round after the next.
-            last_round = Duration::MAX;
-        } else {
-            last_round = round;
+        match ending.after_round(start.elapsed(), remembered.opens_widely()) {
+            AfterRound::Again => {}
+            AfterRound::Narrow => remembered.open_widely(false),
+            AfterRound::Throttle if !pacer.throttle(true) => {}
+            AfterRound::Throttle | AfterRound::Stop => return Ok(()),
         }
     }
 }
@@ -184,24 +140,4 @@ fn queue_written_pages(cycle: &mut Cycle<'_>, helpers: usize) -> Result<(), Fail
             })
         })
         .map_err(Failure::Tracking)
-}
-
-/// Lets a test act as the program at this point.
-#[cfg_attr(not(test), expect(unused_variables))]
-fn probe(point: Probe) {
-    #[cfg(test)]
-    super::directed_tests::reached(point);
-}
-
-/// The points in a concurrent collection at which a test can step in.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Probe {
-    /// Nothing has been marked.
-    Begun,
-    /// All that the first stop's roots lead to has been marked.
-    Marked,
-    /// The claims have been made.
-    Claimed,
-    /// The last stop is over, and weak references have yet to be cleared.
-    Terminated,
 }

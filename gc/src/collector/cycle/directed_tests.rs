@@ -15,9 +15,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use super::concurrent::Probe;
-use crate::platform::arch;
-use crate::platform::arch::scrub;
+use crate::platform::arch::{self, scrub};
 use crate::platform::memory::at;
 use crate::platform::text;
 use crate::policy::Reason;
@@ -30,6 +28,20 @@ thread_local! {
     static REINS: Cell<Option<(SyncSender<Probe>, Receiver<()>)>> = const { Cell::new(None) };
 }
 
+/// The points in a concurrent collection at which a test can step in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Probe {
+    /// Nothing has been marked.
+    Begun,
+    /// All that the first stop's roots lead to has been marked.
+    Marked,
+    /// The claims have been made.
+    Claimed,
+    /// The last stop is over, and weak references have yet to be cleared.
+    Terminated,
+}
+
+/// Lets a test act as the program at this point.
 pub(super) fn reached(point: Probe) {
     // A thread that is ending may collect too.
     let Ok(reins) = REINS.try_with(Cell::take) else {
