@@ -85,6 +85,7 @@ pub fn suite(scale: Scale) -> Vec<Benchmark> {
         short("values-scopes-100M", acyclic(Shape::Scopes, 100)),
         short("values-strings-100M", acyclic(Shape::Strings, 100)),
         short("values-nested-100M", acyclic(Shape::Nested, 100)),
+        short("values-temporaries-100M", acyclic(Shape::Temporaries, 100)),
         short("cycles-scopes-1M", cyclic(Shape::Scopes, 1)),
         short("cycles-strings-1M", cyclic(Shape::Strings, 1)),
         short("cycles-nested-1M", cyclic(Shape::Nested, 1)),

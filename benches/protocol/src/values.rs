@@ -13,13 +13,15 @@ pub enum Shape {
     Strings,
     /// Lists of maps that hold strings and lists.
     Nested,
+    /// Scopes, of which hardly any are kept.
+    Temporaries,
 }
 
 impl Shape {
     /// The mean size of a value with its variable, as `Rc` on mimalloc keeps it.
     pub fn bytes(self) -> usize {
         match self {
-            Self::Scopes => 465,
+            Self::Scopes | Self::Temporaries => 465,
             Self::Strings => 400,
             Self::Nested => 1120,
         }

@@ -10,7 +10,9 @@ use std::panic::catch_unwind;
 use besom_bench_workers::define_values;
 use besom_bench_workers::protocol::{Job, Shape};
 use besom_bench_workers::values::{Values, std_arc, std_rc};
-use besom_bench_workers::workloads::{Nested, Scopes, Step, Steps, Strings, Variables, Workload};
+use besom_bench_workers::workloads::{
+    Nested, Scopes, Step, Steps, Strings, Temporaries, Variables, Workload,
+};
 
 /// Now and then it is a handle to the last object of the same type.
 pub struct Faulty<T: 'static>(&'static T);
@@ -59,12 +61,18 @@ fn checksum<H: Values>(heap: H, shape: Shape, cycles: bool) -> Option<u64> {
         Shape::Scopes => checksum_of::<H, Variables<Scopes>>(heap, &job),
         Shape::Strings => checksum_of::<H, Variables<Strings>>(heap, &job),
         Shape::Nested => checksum_of::<H, Variables<Nested>>(heap, &job),
+        Shape::Temporaries => checksum_of::<H, Variables<Temporaries>>(heap, &job),
     }
 }
 
 #[test]
 fn only_sound_handles_agree() {
-    for shape in [Shape::Scopes, Shape::Strings, Shape::Nested] {
+    for shape in [
+        Shape::Scopes,
+        Shape::Strings,
+        Shape::Nested,
+        Shape::Temporaries,
+    ] {
         for cycles in [false, true] {
             let expected = checksum(std_rc::Peer, shape, cycles);
             assert_eq!(checksum(std_arc::Peer, shape, cycles), expected);

@@ -18,6 +18,10 @@ use super::sweep;
 use crate::locks::{self, Lock};
 use crate::platform::memory::{self, at, overlap};
 
+/// A slab that collections free cells in is allocated from again once one in this many is free. Filling single
+/// gaps among old cells would write to many pages, which collections then have to scan again.
+const ROOMY: usize = 4;
+
 /// The slabs of one kind and class that have a free cell. Free scanned cells are all zero, so that
 /// stale words in them keep nothing alive.
 #[derive(Default)]
@@ -160,31 +164,38 @@ pub unsafe fn return_owned(heap: &Heap, kind: Kind, class: Class, slots: &[Slot<
             freed |= Cell::at(slab, address).bit();
         }
         // SAFETY: by the caller's promise.
-        unsafe { return_group(heap, &mut partial, slab, first.group(), freed) };
+        unsafe { return_group(heap, &mut partial, slab, first.group(), freed, 1) };
     }
     heap.owned.subtract(slots.len() * class.size());
 }
 
+/// A full slab goes back in its pool once it has `least_free` free cells.
+///
 /// # Safety
 /// As for [`return_owned`]; `partial` is the slab's pool.
 #[inline]
-unsafe fn return_group(heap: &Heap, partial: &mut SlabList, slab: Block, group: usize, cells: u64) {
+unsafe fn return_group(
+    heap: &Heap,
+    partial: &mut SlabList,
+    slab: Block,
+    group: usize,
+    cells: u64,
+    least_free: usize,
+) {
     heap.tables.unmark_freed(slab, group, cells);
     let word = &heap.tables.group(slab, group).allocated;
     word.store(word.load(Relaxed) & !cells, Release);
     // SAFETY: the slab has a cell in use, so it exists.
     let record = unsafe { heap.tables.records.get(slab.start) };
-    let used = record
-        .used
-        .replace(record.used.get() - cells.count_ones() as u16);
-    if usize::from(used) == slab.cells() {
+    (record.used).set(record.used.get() - cells.count_ones() as u16);
+    if !record.is_on_a_list() && slab.cells() - usize::from(record.used.get()) >= least_free {
         partial.push_back(record);
     }
     // The last slab stays, or a thread that takes and returns one cell would make and clear a slab each time.
     if record.used.get() > 0 || partial.front().peek_next().is_null() {
         heap.tables.empty_pages.suspect(slab);
     } else {
-        // SAFETY: it is not full, so it is on this list.
+        // SAFETY: it is empty, so it is on this list.
         unsafe { partial.cursor_mut_from_ptr(record) }.remove();
         heap.space.lock().retire(record);
     }
@@ -210,10 +221,11 @@ pub unsafe fn free_owned_cells(heap: &Heap, block: Block, cells: &[u64; MAX_GROU
         // SAFETY: by the caller's promise.
         unsafe { memory::zero(block.span_of(stretch)) };
     }
+    let least_free = block.cells() / ROOMY;
     let mut partial = pool(heap, block.kind, class).lock();
     for (group, &bits) in cells.iter().enumerate().filter(|&(_, &bits)| bits != 0) {
         // SAFETY: by the caller's promise, and they have been cleared.
-        unsafe { return_group(heap, &mut partial, block, group, bits) };
+        unsafe { return_group(heap, &mut partial, block, group, bits, least_free) };
     }
     heap.owned.subtract(count as usize * class.size());
 }
@@ -282,5 +294,28 @@ pub unsafe fn free_large_owned(heap: &Heap, start: usize) {
             left = left.saturating_sub(released);
             released > 0 && left > 0
         });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::platform::memory::Reservation;
+
+    #[test]
+    fn a_slab_that_collections_free_cells_in_waits_until_it_is_roomy() {
+        let heap = Heap::new(&mut Reservation::new(32 << 20).unwrap(), 16 << 20);
+        let (kind, class) = (Kind::OwnedScanned, Class::of_size(1024).unwrap());
+        let slots = [const { Slot::new(0) }; 31];
+        assert_eq!(take_owned(&heap, kind, class, &slots), slots.len());
+        let slab = heap.block_at(slots[0].get()).unwrap();
+        let is_listed_after = [0b1, 0b1111_1110].map(|bits| {
+            let mut cells = [0; MAX_GROUPS];
+            cells[0] = bits;
+            // SAFETY: the cells have been taken, and are not used.
+            unsafe { free_owned_cells(&heap, slab, &cells) };
+            !pool(&heap, kind, class).lock().is_empty()
+        });
+        assert_eq!(is_listed_after, [false, true]);
     }
 }

@@ -127,25 +127,28 @@ fn sweep_block(space: &mut Space, record: &'static Record, scope: Scope) -> usiz
             .marked
             .store(if space.keeps_marks { group.old() } else { 0 }, Relaxed);
         group.allocated.store(live, Relaxed);
-        spared |= group.spared.load(Relaxed);
-        group.spared.store(0, Relaxed);
         if live != 0 {
             survivors += live.count_ones() as usize;
+            spared += (live & group.spared.load(Relaxed)).count_ones() as usize;
         }
+        group.spared.store(0, Relaxed);
     }
     space.tables.young.set(block, spared != 0);
     if matches!(block.kind, Kind::Droppable | Kind::Weak) {
         space.tables.reset_notes(block);
     }
-    let free = block.cells() - survivors;
+    // The next young collection frees most of the spared cells, and scans none of them again.
+    let (free, old) = (block.cells() - survivors, survivors - spared);
     let rescans = if scope == Scope::Young && survivors > 0 {
-        usize::from(record.used.get()) + survivors
+        usize::from(record.used.get()) + old
     } else {
         0
     };
     record.used.set(rescans.try_into().unwrap_or(u16::MAX));
     let has_room = match (scope, space.keeps_marks) {
-        (Scope::Young, _) => free >= survivors && rescans <= RESCANS_PER_FREE_CELL * free,
+        (Scope::Young, _) => {
+            free >= survivors && rescans <= RESCANS_PER_FREE_CELL * (free + spared)
+        }
         (Scope::Whole, true) => free * OLD_ENOUGH >= block.cells(),
         (Scope::Whole, false) => free * FULL_ENOUGH >= block.cells(),
     };
@@ -160,7 +163,34 @@ fn sweep_block(space: &mut Space, record: &'static Record, scope: Scope) -> usiz
                 Scope::Whole => ready.push_back(record),
             }
         }
+        // It is still young, so the next collection sweeps it again.
+        _ if spared != 0 => {}
         _ => return free * block.cell_size,
     }
     0
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::heap::{Class, Heap};
+    use crate::platform::memory::Reservation;
+
+    /// What a young collection strands in a slab of which three quarters are marked at this `stage`.
+    fn stranded(stage: Stage) -> usize {
+        let heap = Heap::new(&mut Reservation::new(32 << 20).unwrap(), 16 << 20);
+        let (mut space, class) = (heap.space.lock(), Class::of_size(1024).unwrap());
+        let slab = (space.slab_with_room(Kind::Droppable, class, usize::MAX)).unwrap();
+        (heap.tables.group(slab, 0).allocated).store((1 << 24) - 1, Relaxed);
+        heap.tables.enter(stage);
+        heap.tables.blacken(slab, 0..24);
+        space.keeps_marks = true;
+        sweep_young(&mut space)
+    }
+
+    #[test]
+    fn the_gaps_among_old_cells_are_lost_but_not_those_among_the_dying() {
+        assert_eq!(stranded(Stage::Black), 7 * 1024);
+        assert_eq!(stranded(Stage::Terminated), 0);
+    }
 }

@@ -128,6 +128,8 @@ pub struct Survey {
     pub sampled: Sampled,
     /// How long the work would have stopped the world.
     pub time: Duration,
+    /// What it has spent on garbage with destructors, which costs the same in any mode and is done by one thread.
+    pub finalizing: Duration,
 }
 
 /// What samples show of the objects that were made during a concurrent mark.

@@ -87,8 +87,11 @@ struct LastFull {
     debt: usize,
     /// The owned memory that comes back no sooner than with the next collection, after destructors.
     late: usize,
-    /// How long it would have stopped the world, and when it ended.
+    /// Whether it has found enough objects with destructors to weigh on the young collections that follow.
+    has_much_dying: bool,
+    /// How long it would have stopped the world, the part of that which young collections save, and when it ended.
     time: Duration,
+    marking: Duration,
     end: Duration,
 }
 

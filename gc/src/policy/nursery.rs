@@ -63,6 +63,9 @@ impl Trials {
         let config = &facts.config;
         let walk = WALK_PER_MIB * (facts.extent >> 20) as u32;
         let fits = (config.pause_target).is_none_or(|target| OVERHEAD + walk < target / 3);
+        // The first one clears up after this collection's destructors, which takes about half as long as its claims.
+        let can_clear_up =
+            patience(config).is_none_or(|patience| survey.finalizing / 2 <= patience);
         // Old slabs with small gaps are left unused, which a heap near its limit cannot afford.
         let could_pay = survey.scanned >= WORTHWHILE_BYTES && survey.live() < config.limit / 2;
         let Sampled { bytes, dead } = survey.sampled;
@@ -73,13 +76,14 @@ impl Trials {
         self.skips = self.skips.saturating_sub(1);
         match config.is_stressed {
             true => fits || config.generational.is_some(),
-            false => fits && could_pay && (is_promising || is_wanted),
+            false => fits && can_clear_up && could_pay && (is_promising || is_wanted),
         }
     }
 
-    /// Notes that young collections have not paid.
-    pub fn fail(&mut self) {
-        self.next_skips = (2 * self.next_skips).clamp(1, MAX_SKIPS);
+    /// Notes that young collections have not paid. A trial that `was_costly` is not repeated soon.
+    pub fn fail(&mut self, was_costly: bool) {
+        let least = if was_costly { MAX_SKIPS } else { 1 };
+        self.next_skips = (2 * self.next_skips).clamp(least, MAX_SKIPS);
         self.skips = self.next_skips - 1;
     }
 

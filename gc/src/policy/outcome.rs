@@ -11,6 +11,8 @@ pub(super) const BUDGETS_PER_FULL: usize = 64;
 /// How much of a budget may go on what may be garbage. It may as well be alive, and then the next collection
 /// would be due as soon as the last had ended.
 const MOST_DEBT_PERCENT: usize = 33;
+/// The dying are dropped and then freed, which writes to their pages before each of the next two collections.
+const CLEARING_UP: usize = 2;
 
 /// How a collection has ended.
 pub enum Outcome {
@@ -49,6 +51,7 @@ impl Policy {
         let last = &mut self.last_full;
         last.basis = last.basis.after(survey, meanwhile);
         (last.marked, last.late, last.time) = (survey.live(), later, survey.time);
+        last.marking = survey.time.saturating_sub(survey.finalizing * 3 / 4);
         (self.settled, self.postponed_to) = (survey.allocated, 0);
         let budget = self.budget(&facts.config);
         let doubtful = survey.live() - self.last_full.basis.live;
@@ -86,7 +89,8 @@ impl Policy {
                 }
                 self.last_full.end = facts.now;
                 self.marks = Marks::Left(Leftovers::None);
-                let (time, spent) = (self.last_full.time, self.spent(facts));
+                let (time, spent) = (self.last_full.marking, self.spent(facts));
+                self.last_full.has_much_dying = survey.dying >= MIN_NURSERY;
                 keeps_marks.then(|| Nursery::new(before.as_ref(), time, spent, plan.is_audited))
             }
             Outcome::Young(_) if !plan.promotes => before.map(|nursery| Nursery {
@@ -113,9 +117,9 @@ impl Policy {
         cost: &YoungCost,
         facts: &Facts,
     ) -> Option<Nursery> {
-        let (allowance, full_time) = (self.allowance(&facts.config), self.last_full.time);
-        let used = spent.saturating_sub(nursery.floor);
         self.last_full.late = 0;
+        let (allowance, full_time) = (self.allowance(&facts.config), self.last_full.marking);
+        let used = spent.saturating_sub(nursery.floor);
         // Only what has become old still counts against the budget.
         let charged = survey.allocated.saturating_sub(self.settled);
         nursery.promoted = (nursery.promoted + cost.promoted).min(charged);
@@ -124,11 +128,14 @@ impl Policy {
         (nursery.freed, nursery.count) = (nursery.freed + freed, nursery.count + 1);
         (nursery.floor, nursery.scanned) = (self.spent(facts), survey.scanned);
         nursery.rescanned = cost.rescanned;
-        // One that came early says nothing about the program.
-        if used >= MIN_NURSERY && !facts.config.is_stressed {
-            let earned = full_time.mul_f64(freed as f64 / allowance as f64);
+        // One that came early, or clears up after the full one's destructors, says nothing about the program.
+        let is_clearing_up = self.last_full.has_much_dying && nursery.count <= CLEARING_UP;
+        if used >= MIN_NURSERY && !is_clearing_up && !facts.config.is_stressed {
+            // Garbage with destructors would have taken room in two budgets.
+            let saved = freed + survey.dying.min(freed);
+            let earned = full_time.mul_f64(saved as f64 / allowance as f64) + survey.finalizing;
             if !nursery.pay(earned, cost, full_time) {
-                self.trials.fail();
+                self.trials.fail(self.last_full.has_much_dying);
                 return None;
             }
             if nursery.balance >= full_time {
@@ -167,7 +174,7 @@ impl Policy {
                 return None;
             }
             Setback::Slow { .. } => return Some(self.start(plan.mode, Reason::Demand, facts)),
-            Setback::NotYoung => self.trials.fail(),
+            Setback::NotYoung => self.trials.fail(self.last_full.has_much_dying),
             Setback::Refused => {}
             // Each try takes seconds, so the next waits for twice as much allocation.
             Setback::Impossible => self.postponed_to = 2 * self.spent(facts),

@@ -9,7 +9,9 @@ use std::sync::Mutex;
 
 use crate::heap::Heap;
 use crate::protocol::{Job, Report, Shape, Workload};
-use crate::workloads::{GrowingString, Nested, Scopes, Strings, Variables, Workload as _};
+use crate::workloads::{
+    GrowingString, Nested, Scopes, Strings, Temporaries, Variables, Workload as _,
+};
 use crate::{drive, on_threads};
 
 /// The operations of a dynamic language. Each panics if it is given the wrong kind of value.
@@ -93,6 +95,7 @@ pub fn run<H: Values + Sync>(heap: H, job: &Job) -> Report {
             Shape::Scopes => drive(heap, Variables::<Scopes>::new(job, thread), meter),
             Shape::Strings => drive(heap, Variables::<Strings>::new(job, thread), meter),
             Shape::Nested => drive(heap, Variables::<Nested>::new(job, thread), meter),
+            Shape::Temporaries => drive(heap, Variables::<Temporaries>::new(job, thread), meter),
         },
         Workload::GrowingString => drive(heap, GrowingString::new(job, thread), meter),
         other => panic!("{} cannot run {other:?}", job.peer.name()),

@@ -32,7 +32,7 @@ pub use server::{Server, StoringServer};
 pub use spin::Spin;
 pub use splay::Splay;
 pub use tree_table::{DestructorTable, TreeTable};
-pub use values::{GrowingString, Nested, Scopes, Strings, Variables};
+pub use values::{GrowingString, Nested, Scopes, Strings, Temporaries, Variables};
 
 use crate::protocol::Job;
 

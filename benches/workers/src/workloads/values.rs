@@ -7,8 +7,6 @@ use crate::protocol::{self, Job};
 use crate::random::{Checksum, Random};
 use crate::values::Values;
 
-/// One value in so many is assigned to a variable.
-const KEPT_ONE_IN: usize = 32;
 /// With cycles, one value in so many holds itself.
 const CYCLIC_ONE_IN: usize = 8;
 /// The last check reads one variable in so many. Reading takes longer than building.
@@ -29,6 +27,9 @@ const WORDS: [&str; 8] = [
 
 /// A kind of value.
 pub trait Build {
+    /// One value in so many is assigned to a variable.
+    const KEPT_ONE_IN: usize = 32;
+
     /// Makes a value and reads part of it into `checksum`. The value takes the same memory
     /// whether it is `cyclic` or not.
     fn build<H: Values>(random: &mut Random, cyclic: bool, checksum: &mut Checksum) -> H::Value;
@@ -55,6 +56,18 @@ impl Build for Scopes {
             checksum.add(H::digest(&H::variable(&inner, levels, 0), 0));
         }
         inner
+    }
+}
+
+/// [`Scopes`], in a program whose old values seldom change.
+pub struct Temporaries;
+
+impl Build for Temporaries {
+    const KEPT_ONE_IN: usize = 1024;
+
+    #[inline]
+    fn build<H: Values>(random: &mut Random, cyclic: bool, checksum: &mut Checksum) -> H::Value {
+        Scopes::build::<H>(random, cyclic, checksum)
     }
 }
 
@@ -162,7 +175,7 @@ impl<H: Values, B: Build> Steps<H> for Variables<B> {
         self.done += 1;
         let variable = if self.done <= self.variables {
             self.done - 1
-        } else if self.done.is_multiple_of(KEPT_ONE_IN) {
+        } else if self.done.is_multiple_of(B::KEPT_ONE_IN) {
             self.random.below(self.variables)
         } else {
             return Step::Discarded;

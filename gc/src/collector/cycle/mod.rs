@@ -262,7 +262,9 @@ impl<'a> Cycle<'a> {
         let (heap, pool, caches) = (self.heap, self.collector.pool, self.caches);
         self.timed(Phase::Orphans, |cycle| {
             let (scope, suspects) = (cycle.scope, cycle.suspects.as_mut());
+            let start = Instant::now();
             cycle.survey.dying = (pool.claims).make(heap, scope, caches, suspects, while_running);
+            cycle.survey.finalizing += start.elapsed();
             if pool.claims.has_passed_over.load(SeqCst) && caches.backlog.is_watching() {
                 cycle.weigh_abandoned();
             }
@@ -333,6 +335,7 @@ impl<'a> Cycle<'a> {
     /// Queues the dead objects that have destructors, and marks whatever those may read.
     fn finalize(&mut self) {
         let (heap, pool, caches) = (self.heap, self.collector.pool, self.caches);
+        let start = Instant::now();
         dying::flag(heap, self.scope, caches, |start| {
             self.worker.marker.consider(start)
         });
@@ -341,6 +344,7 @@ impl<'a> Cycle<'a> {
         }
         self.worker.finish(self.helpers, None);
         self.survey.dying += pool.scanned() - self.survey.scanned;
+        self.survey.finalizing += start.elapsed();
     }
 
     /// Finds the cycles among the counted values that are condemned, while the program runs.
@@ -359,8 +363,12 @@ impl<'a> Cycle<'a> {
         self.survey.time = work.map(|(_, time)| time).sum();
         if self.report.concurrent {
             // In one pause, every helper would have marked, and nothing would have been scanned twice.
-            self.survey.time =
-                self.survey.time * (1 + self.helpers as u32) / (1 + self.hired as u32) * 3 / 4;
+            let Survey {
+                time, finalizing, ..
+            } = self.survey;
+            let shared = time.saturating_sub(finalizing) * (1 + self.helpers as u32)
+                / (1 + self.hired as u32);
+            self.survey.time = (shared + finalizing) * 3 / 4;
         }
         self.survey.roots += client::get().map_or(0, |client| client.extra_work());
         let budget =
@@ -373,7 +381,9 @@ impl<'a> Cycle<'a> {
         let (collector, heap, pacer) = (self.collector, self.heap, &self.collector.pacer);
         let owned_before = heap.owned.get();
         self.timed(Phase::Sweep, |cycle| {
+            let start = Instant::now();
             quarantine::release_unreached(heap, cycle.scope);
+            cycle.survey.finalizing += start.elapsed();
             if cycle.keeps_marks {
                 heap.age_owned(cycle.scope);
                 // Or the first young collection would have to sweep the whole heap, in its pause.

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::budget::{Basis, MIN_BUDGET};
 use super::outcome::BUDGETS_PER_FULL;
-use super::{Config, Facts, Lead, Mode, Policy};
+use super::{Config, Facts, Lead, Mode, Policy, Reason, Survey};
 use simulator::{Chronicle, MIB, Program, Simulation};
 
 const SECOND: Duration = Duration::from_secs(1);
@@ -261,6 +261,55 @@ fn young_collections_go_on_only_while_they_pay_for_their_faults() {
     for_each_seed(STORES, DEFAULTS, |Simulation { record, .. }| {
         assert!(count(&record, Mode::Young) < count(&record, Mode::Concurrent) / 2);
     });
+}
+
+#[test]
+fn young_collections_are_not_blamed_for_what_destructors_cost() {
+    let program = Program {
+        live: 32 * MIB,
+        owned_percent: 70,
+        written_pages: 400,
+        ..SERVER
+    };
+    for_each_seed(program, DEFAULTS, |Simulation { record, .. }| {
+        let young = count(&record, Mode::Young);
+        assert!(
+            young > 10 * (record.modes.len() - young),
+            "{:?}",
+            record.modes
+        );
+    });
+}
+
+#[test]
+fn no_young_collection_has_to_clear_up_after_more_than_it_can_in_a_pause() {
+    let program = Program {
+        live: 1024 * MIB,
+        owned_percent: 70,
+        ..SERVER
+    };
+    for_each_seed(program, DEFAULTS, |Simulation { record, .. }| {
+        assert_eq!(count(&record, Mode::Young), 0);
+    });
+}
+
+#[test]
+fn the_end_of_a_collection_is_paced_by_the_new_budget() {
+    let (mut policy, mut facts) = (Policy::new(), Facts::default());
+    (facts.config, facts.allocated) = (DEFAULTS, 100 * MIB);
+    policy.order(Mode::Concurrent, &facts);
+    policy.begin(Reason::Order, &facts).unwrap();
+    let survey = Survey {
+        allocated: facts.allocated,
+        ..Survey::default()
+    };
+    let budget = policy.set_budget(&survey, &facts);
+    facts.scanned = MIB;
+    let leads = [budget / 2, 4 * budget].map(|bytes| {
+        facts.allocated += bytes;
+        policy.lead(&facts)
+    });
+    assert_eq!(leads, [Lead::None, Lead::TooFar]);
 }
 
 #[test]

@@ -276,6 +276,7 @@ impl Simulation {
             owned_growth: self.facts.owned_growth,
             sampled: (self.marking.take()).map_or_else(Sampled::default, |(it, _)| it.sampled),
             time: self.time_to_scan(marked + dying),
+            finalizing: self.time_to_scan(dying),
             ..Survey::default()
         };
         let keeps_marks = self.policy.keeps_marks(&survey, &self.facts);
@@ -320,6 +321,7 @@ impl Simulation {
             let survey = Survey {
                 scanned: survivors,
                 dying: self.owned_garbage,
+                finalizing: self.time_to_scan(self.owned_garbage),
                 allocated: self.facts.allocated,
                 ..Survey::default()
             };
