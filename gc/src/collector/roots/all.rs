@@ -6,9 +6,8 @@ use super::{RootRanges, Stacks, Summaries, UnknownStack};
 use crate::client;
 use crate::local::Caches;
 use crate::locks::Lock;
-use crate::platform::arch;
 use crate::platform::memory::overlap;
-use crate::platform::roots::{Module, Modules, readable_parts};
+use crate::platform::roots::{Module, readable_parts};
 use crate::platform::stop::{Stopped, Thread};
 use crate::platform::thread::ThreadId;
 
@@ -158,10 +157,7 @@ impl<'a> Roots<'a> {
         let modules = &self.stopped.modules;
         let mut stacks = self.sources.stacks.lock();
         stacks.for_each(|range| visit(Origin::Coroutine, range));
-        // Each thread's memory is on pages of its own, so it is fetched a few threads ahead.
-        let mut later = self.threads().skip(6);
         for thread in self.threads() {
-            later.next().inspect(|later| prefetch(later, modules));
             let Thread { id, descriptor, .. } = *thread;
             visit_stack(thread, &mut stacks, summaries.as_deref_mut(), visit);
             (modules.fixed_locals(descriptor))
@@ -177,11 +173,9 @@ impl<'a> Roots<'a> {
             });
             if let Some(block) = module.dynamic_locals() {
                 for thread in self.threads() {
-                    thread
-                        .descriptor
-                        .dynamic_locals(block)
-                        .into_iter()
-                        .for_each(|range| visit(Origin::ThreadLocals(thread.id), range));
+                    if let Some(range) = thread.descriptor.dynamic_locals(block) {
+                        visit(Origin::ThreadLocals(thread.id), range);
+                    }
                 }
             }
         });
@@ -230,15 +224,5 @@ fn visit_stack(
     if own.is_none() {
         let whole = thread.descriptor.whole_stack();
         stacks.for_each_in(whole, |part| visit(Origin::Stack(id), part));
-    }
-}
-
-/// Starts to fetch the roots of a thread, as far as an idle one's go.
-fn prefetch(thread: &Thread, modules: &Modules) {
-    const MOST: usize = 2 << 10;
-    let locals = modules.fixed_locals(thread.descriptor).take(2);
-    // The registers of a parked one are likely to be in its summary.
-    for range in thread.stack_in_use().into_iter().chain(locals) {
-        arch::prefetch_range(range.start..range.end.min(range.start + MOST));
     }
 }
