@@ -20,46 +20,35 @@ const LONGEST_TITLE: usize = 90;
 const TYPES_SHOWN: usize = 10;
 const FREE_COLOUR: &str = "#d4d4d4";
 
-/// Each kind with its name, and its colours for cells in use and for free ones.
-const KINDS: [(Kind, &str, &str, &str); 7] = [
-    (Kind::Scanned, "Objects", "#4d9bd6", "#d3e6f5"),
-    (Kind::Atomic, "Pointer-free objects", "#3db892", "#cfede4"),
-    (
-        Kind::Droppable,
-        "Objects with destructors",
-        "#a585d6",
-        "#e8e0f5",
-    ),
-    (Kind::Weak, "Weak entries", "#e589b7", "#f8e1ed"),
-    (
-        Kind::OwnedScanned,
-        "Owned blocks (Box, Vec)",
-        "#e8793a",
-        "#f9ddce",
-    ),
-    (
-        Kind::OwnedAtomic,
-        "Pointer-free owned blocks (String)",
-        "#e6bc35",
-        "#f9eecc",
-    ),
-    (
-        Kind::Counted,
-        "Counted values (Rc, Arc)",
-        "#c9564f",
-        "#f2d5d3",
-    ),
+/// The kinds that have a line in the legend.
+const KINDS: [Kind; 7] = [
+    Kind::Scanned,
+    Kind::Atomic,
+    Kind::Droppable,
+    Kind::Weak,
+    Kind::OwnedScanned,
+    Kind::OwnedAtomic,
+    Kind::Counted,
 ];
 
-fn style(kind: Kind) -> (Kind, &'static str, &'static str, &'static str) {
-    let style = KINDS.into_iter().find(|style| style.0 == kind);
-    style.expect("a survey counts spare slabs as free space")
+/// The name of a kind, and its colours for cells in use and for free ones.
+fn style(kind: Kind) -> (&'static str, &'static str, &'static str) {
+    match kind {
+        Kind::Scanned | Kind::Described => ("Objects", "#4d9bd6", "#d3e6f5"),
+        Kind::Atomic => ("Pointer-free objects", "#3db892", "#cfede4"),
+        Kind::Droppable => ("Objects with destructors", "#a585d6", "#e8e0f5"),
+        Kind::Weak => ("Weak entries", "#e589b7", "#f8e1ed"),
+        Kind::OwnedScanned => ("Owned blocks (Box, Vec)", "#e8793a", "#f9ddce"),
+        Kind::OwnedAtomic => ("Pointer-free owned blocks (String)", "#e6bc35", "#f9eecc"),
+        Kind::Counted => ("Counted values (Rc, Arc)", "#c9564f", "#f2d5d3"),
+        Kind::Spare => ("Free", FREE_COLOUR, FREE_COLOUR),
+    }
 }
 
 fn colour(paint: Paint) -> &'static str {
     match paint {
-        Paint::Used(kind) => style(kind).2,
-        Paint::Room(kind) => style(kind).3,
+        Paint::Used(kind) => style(kind).1,
+        Paint::Room(kind) => style(kind).2,
         Paint::Free => FREE_COLOUR,
     }
 }
@@ -152,7 +141,7 @@ fn heading(out: &mut dyn Write, survey: &HeapSurvey, grid: Grid, title: &str) ->
         r#"<text x="{LEFT}" y="30" font-size="18" font-weight="bold">{}{ellipsis}</text>"#,
         Escaped(&shown)
     )?;
-    let totals = KINDS.map(|(kind, ..)| survey.total(Some(kind)));
+    let totals = KINDS.map(|kind| survey.total(Some(kind)));
     let summary = format_args!(
         "{} in use, in {} of slabs and large blocks. The heap spans {} from {:#x}.",
         Bytes(totals.iter().map(|total| total.used_bytes).sum()),
@@ -195,7 +184,7 @@ fn draw_tile(out: &mut dyn Write, tile: &Tile, census: &Census, area: [f64; 4]) 
     let labels = tile.extent.as_ref().map(labels).unwrap_or_default();
     write!(out, r#"<g shape-rendering="crispEdges">"#)?;
     if let Some(block) = tile.extent.and_then(|extent| extent.block) {
-        let name = style(block.kind).1;
+        let name = style(block.kind).0;
         write!(out, "<title>{name}: {} at {:#x}", labels[0], block.start)?;
         if let Some(commonest) = census.commonest_in(block.start) {
             write!(out, ", mostly {}", Escaped(commonest))?;
@@ -242,7 +231,8 @@ fn legend(out: &mut dyn Write, survey: &HeapSurvey, top: f64) -> io::Result<()> 
     write!(out, r#"<g font-weight="bold">"#)?;
     line(out, 0, "Kind", &HEADINGS.map(String::from))?;
     writeln!(out, "</g>")?;
-    for (number, (kind, name, strong, pale)) in (1..).zip(KINDS) {
+    for (number, kind) in (1..).zip(KINDS) {
+        let (name, strong, pale) = style(kind);
         let total = survey.total(Some(kind));
         let percent = (100 * total.used_bytes + total.bytes / 2).checked_div(total.bytes);
         let figures = [
