@@ -13,7 +13,9 @@ pub fn mark_owned(heap: &Heap, scope: Scope, caches: &Caches, mut mark: impl FnM
     Unreached::for_each(heap, scope, |unreached| {
         for (_, start) in unreached.starts() {
             // SAFETY: it is a droppable cell, and sweeping has not begun.
-            if !unsafe { is_abandoned(caches, start) } {
+            let (queue, header) = unsafe { (caches.queue_for(start), Header::of(start)) };
+            // An abandoned object has a value to drop, and no thread to do it.
+            if queue.is_some() || header.owner().is_none() {
                 continue;
             }
             objects += 1;
@@ -30,14 +32,4 @@ pub fn mark_owned(heap: &Heap, scope: Scope, caches: &Caches, mut mark: impl FnM
         }
     });
     objects
-}
-
-/// Whether the object at `start` has a value to drop, and no thread to do it.
-///
-/// # Safety
-/// It is an allocated, droppable cell.
-#[inline]
-pub unsafe fn is_abandoned(caches: &Caches, start: usize) -> bool {
-    // SAFETY: by the caller's promise.
-    unsafe { caches.queue_for(start).is_none() && Header::of(start).owner().is_some() }
 }

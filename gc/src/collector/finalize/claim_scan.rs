@@ -1,10 +1,10 @@
 //! The inner loop of claiming: the one pass that reads the dying and all that they own.
 
 use std::ops::Range;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use super::claims::{Claims, is_handle};
-use super::counted::{HandleTally, SuspectReader};
+use super::counted::{HandleTally, Suspects};
 use super::dying::Unreached;
 use crate::counts::CountedHeader;
 use crate::heap::read::for_each_word;
@@ -14,39 +14,44 @@ use crate::platform::arch::prefetch;
 use crate::platform::memory::PAGE;
 use crate::platform::reservation::Opening;
 
-/// Makes the claims of all the unreached objects with destructors, and of the suspects in `tally`, and
-/// returns how many bytes that read.
-pub fn run(
-    heap: &Heap,
-    scope: Scope,
-    caches: &Caches,
-    claims: &Claims,
-    (pending, part): &mut (&mut [[usize; 2]], Opening),
-    tally: Option<HandleTally<'_>>,
-    summed: bool,
-) -> usize {
-    let mut scan = ClaimScan {
-        heap,
-        caches,
-        claims,
-        tables: heap.tables,
-        pending,
-        part,
-        len: 0,
-        tally,
-        summed,
-        bytes: 0,
-        atomic_bytes: 0,
-        last_atomic: 0,
-    };
-    Unreached::for_each(heap, scope, |unreached| scan.scan_group(unreached));
-    if let Some(tally) = tally {
-        tally.claim_suspects(heap, &mut scan);
+impl Claims {
+    /// Lets each dying object and each suspect claim what it reaches, and returns how many bytes that read. If
+    /// `summed`, the program may be running.
+    pub fn make(
+        &self,
+        heap: &Heap,
+        scope: Scope,
+        caches: &Caches,
+        suspects: Option<&mut Suspects>,
+        summed: bool,
+    ) -> usize {
+        self.begin(heap.tables, summed);
+        let (pending, part) = &mut *self.pending.join();
+        let mut scan = ClaimScan {
+            heap,
+            caches,
+            claims: self,
+            tables: heap.tables,
+            pending,
+            part,
+            len: 0,
+            tally: suspects.map(Suspects::start_tally),
+            summed,
+            bytes: 0,
+            atomic_bytes: 0,
+            last_atomic: 0,
+        };
+        Unreached::for_each(heap, scope, |unreached| scan.scan_group(unreached));
+        if let Some(tally) = scan.tally {
+            scan.claim_suspects(tally);
+        }
+        self.are_summed.store(summed, SeqCst);
+        self.are_complete.store(true, SeqCst);
+        scan.bytes
     }
-    scan.bytes
 }
 
-/// The state of that pass.
+/// The state of the pass.
 struct ClaimScan<'a> {
     heap: &'a Heap,
     caches: &'a Caches,
@@ -178,9 +183,33 @@ impl ClaimScan<'_> {
         }
         is_new
     }
-}
 
-impl SuspectReader for ClaimScan<'_> {
+    /// Claims each suspect that is unmarked and may be garbage, and reads it.
+    #[inline(always)]
+    fn claim_suspects(&mut self, tally: HandleTally<'_>) {
+        let tables = self.tables;
+        for (block, group, numbered) in tally.numbering.counted_groups(self.heap) {
+            let (unmarked, mut claimed) = (tables.group(block, group).unmarked(), 0);
+            let cells =
+                Cell::among(block, group, numbered.cells).zip(&tally.missing[numbered.first..]);
+            for (cell, missing) in cells.filter(|(cell, _)| unmarked & cell.bit() != 0) {
+                // SAFETY: it is a cell of a counted block. If that has just been freed, the sums will differ.
+                let header = unsafe { CountedHeader::of(cell.span().start) };
+                if let Some(count) = header.handles_to_find() {
+                    missing.update(|missing| missing.wrapping_add(count));
+                    claimed |= cell.bit();
+                    self.read_suspect(cell, count);
+                }
+            }
+            if claimed != 0 {
+                self.read_owned();
+                tables.young.set(block, true);
+                tables.notes(block, group).claimed.store(claimed, Relaxed);
+            }
+        }
+    }
+
+    /// Reads a counted cell whose strong count was `count`, and starts to fetch what it owns.
     #[inline(always)]
     fn read_suspect(&mut self, cell: Cell, count: u32) {
         let span = cell.span();
@@ -191,6 +220,7 @@ impl SuspectReader for ClaimScan<'_> {
         self.read(span.start + size_of::<CountedHeader>()..span.end);
     }
 
+    /// Reads all that the cells so far own.
     #[inline(always)]
     fn read_owned(&mut self) {
         while self.len > 0 {

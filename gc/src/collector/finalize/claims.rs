@@ -20,8 +20,6 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU32};
 
-use super::claim_scan;
-use super::counted::Suspects;
 use crate::counts::CountedHeader;
 use crate::heap::bits::Bitmap;
 use crate::heap::read::{for_each_word, words_in};
@@ -38,12 +36,12 @@ pub struct Claims {
     /// Whether an unreached object made none, because no thread is going to drop it.
     pub has_passed_over: AtomicBool,
     /// Whether the sums are kept.
-    are_summed: AtomicBool,
+    pub(super) are_summed: AtomicBool,
     sums: &'static [AtomicU32],
     /// The pages on which a claimed cell may have an outgoing pointer.
     outgoing: Bitmap<PAGE>,
     /// Room for the claimed cells that have yet to be read.
-    pending: FairMutex<(&'static mut [[usize; 2]], Opening)>,
+    pub(super) pending: FairMutex<(&'static mut [[usize; 2]], Opening)>,
 }
 
 impl Claims {
@@ -120,17 +118,9 @@ impl Claims {
         }
     }
 
-    /// Lets each dying object and each suspect claim what it reaches, and returns how many bytes that read. If
-    /// `summed`, the program may be running.
-    pub fn make(
-        &self,
-        heap: &Heap,
-        scope: Scope,
-        caches: &Caches,
-        suspects: Option<&mut Suspects>,
-        summed: bool,
-    ) -> usize {
-        let (tables, grown) = (heap.tables, heap.tables.grown());
+    /// Forgets what earlier claims have noted. [`Self::make`] begins with this.
+    pub(super) fn begin(&self, tables: &Tables, summed: bool) {
+        let grown = tables.grown();
         if summed {
             let sums = self.sums[..grown.len() / PAGE].iter();
             sums.filter(|sum| sum.load(Relaxed) != 0)
@@ -139,14 +129,6 @@ impl Claims {
         self.outgoing.remove(grown);
         self.has_passed_over.store(false, Relaxed);
         tables.claims_broken.store(false, SeqCst);
-        let (pending, tally) = (
-            &mut self.pending.join(),
-            suspects.map(Suspects::start_tally),
-        );
-        let bytes = claim_scan::run(heap, scope, caches, self, pending, tally, summed);
-        self.are_summed.store(summed, SeqCst);
-        self.are_complete.store(true, SeqCst);
-        bytes
     }
 
     /// Checks that the claims that start on a written page are still as they were made.

@@ -23,7 +23,7 @@ use crate::counts::{CountedHeader, Maker};
 use crate::heap::{Heap, Kind, Scope};
 use crate::local::{Caches, FinalizationQueue, Members, VERDICT_IS_FRESH};
 use crate::platform::arch::prefetch;
-pub use suspects::{HandleTally, SuspectReader, Suspects};
+pub use suspects::{HandleTally, Suspects};
 
 /// Acts on the verdict, if there is one. Call it once the program runs again, before any of the dying are due.
 pub fn queue_dead_cycles(heap: &Heap, scope: Scope, caches: &Caches, suspects: Suspects) {

@@ -6,7 +6,7 @@
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use super::numbering::{Numbering, Selection};
-use crate::counts::{CountedHeader, Maker};
+use crate::counts::Maker;
 use crate::heap::{Block, Cell, Class, Heap, Kind};
 use crate::local::{Caches, VERDICT_IS_FRESH};
 use crate::scratch::List;
@@ -95,48 +95,14 @@ impl Suspects {
     }
 }
 
-/// The pass that makes the claims, and tallies the handles that it finds.
-pub trait SuspectReader {
-    /// Reads a counted cell whose strong count was `count`, and starts to fetch what it owns.
-    fn read_suspect(&mut self, cell: Cell, count: u32);
-
-    /// Reads all that the cells so far own.
-    fn read_owned(&mut self);
-}
-
 /// A count of the handles to suspects, as the claims come across them.
 #[derive(Clone, Copy)]
 pub struct HandleTally<'a> {
-    numbering: &'a Numbering,
-    missing: &'a [std::cell::Cell<u32>],
+    pub numbering: &'a Numbering,
+    pub missing: &'a [std::cell::Cell<u32>],
 }
 
 impl HandleTally<'_> {
-    /// Claims each suspect that is unmarked and may be garbage, and has `reader` read it.
-    #[inline(always)]
-    pub fn claim_suspects(self, heap: &Heap, reader: &mut impl SuspectReader) {
-        let tables = heap.tables;
-        for (block, group, numbered) in self.numbering.counted_groups(heap) {
-            let (unmarked, mut claimed) = (tables.group(block, group).unmarked(), 0);
-            let cells =
-                Cell::among(block, group, numbered.cells).zip(&self.missing[numbered.first..]);
-            for (cell, missing) in cells.filter(|(cell, _)| unmarked & cell.bit() != 0) {
-                // SAFETY: it is a cell of a counted block. If that has just been freed, the sums will differ.
-                let header = unsafe { CountedHeader::of(cell.span().start) };
-                if let Some(count) = header.handles_to_find() {
-                    missing.update(|missing| missing.wrapping_add(count));
-                    claimed |= cell.bit();
-                    reader.read_suspect(cell, count);
-                }
-            }
-            if claimed != 0 {
-                reader.read_owned();
-                tables.young.set(block, true);
-                tables.notes(block, group).claimed.store(claimed, Relaxed);
-            }
-        }
-    }
-
     /// Counts a handle to `cell`.
     #[inline(always)]
     pub fn add_handle(self, cell: Cell) {
