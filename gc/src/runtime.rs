@@ -1,5 +1,5 @@
 //! The one instance of everything, made at the first allocation. Only entry points fetch it, and they
-//! hand on the parts that are needed.
+//! hand on the parts that are needed. Within `mutator/`, a function that needs most of them gets it whole.
 
 use std::cell::Cell;
 use std::io;

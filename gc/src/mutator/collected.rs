@@ -10,7 +10,7 @@ use super::{destructors, dropper, naming, safepoint, thread};
 use crate::collector::Collector;
 use crate::debug::names::{self, Place};
 use crate::heap::{Class, Heap, Kind};
-use crate::local::{Cache, Caches, DROPS_ANYWHERE, MAX_RUN};
+use crate::local::{Cache, DROPS_ANYWHERE, MAX_RUN};
 use crate::platform::arch;
 use crate::runtime::{self, Runtime};
 use crate::settings;
@@ -79,13 +79,8 @@ fn allocate_and_name<N: AsRef<str>>(
 #[cold]
 #[inline(never)]
 fn allocate_slowly(kind: Kind, layout: Layout) -> Option<NonZeroUsize> {
-    let Runtime {
-        heap,
-        caches,
-        history,
-        collector,
-        ..
-    } = *runtime::get();
+    let runtime = runtime::get();
+    let (heap, caches, collector) = (runtime.heap, runtime.caches, runtime.collector);
     let cache = thread::attach(caches)?;
     if kind == Kind::Droppable {
         thread::expect_end();
@@ -96,7 +91,7 @@ fn allocate_slowly(kind: Kind, layout: Layout) -> Option<NonZeroUsize> {
     if safepoint::is_due(&collector.pacer, cache) {
         // The thread may be stopped in there, with what `take` has left in the gaps of its frames.
         arch::scrub();
-        safepoint::pass(collector, history, caches, cache);
+        safepoint::pass(runtime, cache);
     }
     let attempt = || take(heap, collector, cache, kind, layout);
     let fits = || layout.size() <= heap.limit();
@@ -104,8 +99,7 @@ fn allocate_slowly(kind: Kind, layout: Layout) -> Option<NonZeroUsize> {
         heap.finish_sweep();
         attempt()
     };
-    let object =
-        attempt().or_else(|| fits().then(|| make_room(collector, caches, cache, retry))?);
+    let object = attempt().or_else(|| fits().then(|| make_room(runtime, cache, retry))?);
     collector.keep_watch();
     NonZeroUsize::new(object?)
 }
@@ -145,24 +139,19 @@ fn take(
 
 /// Does all that can free memory, and tries again after each step.
 #[cold]
-fn make_room(
-    collector: &'static Collector,
-    caches: &Caches,
-    cache: &Cache,
-    retry: impl Fn() -> Option<usize>,
-) -> Option<usize> {
+fn make_room(runtime: &Runtime, cache: &Cache, retry: impl Fn() -> Option<usize>) -> Option<usize> {
     /// An object with a destructor takes two collections to go, even if it is never dropped, and may
     /// hold the last of another.
     const COLLECTIONS: usize = 3;
     let _stall = Stall::joining("out of room");
-    collector.wait_for_cycle();
+    runtime.collector.wait_for_cycle();
     for _ in 0..COLLECTIONS {
-        destructors::run_all_and_wait(caches, cache);
+        destructors::run_all_and_wait(runtime.caches, cache);
         if let Some(object) = retry() {
             return Some(object);
         }
-        collector.collect_in_need();
+        runtime.collector.collect_in_need();
     }
-    destructors::run_all_and_wait(caches, cache);
+    destructors::run_all_and_wait(runtime.caches, cache);
     retry()
 }

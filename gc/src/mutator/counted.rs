@@ -15,8 +15,7 @@ use crate::counts::{CountedHeader, Maker, ValueType};
 use crate::debug::names;
 use crate::heap::Kind;
 use crate::local::{Cache, DROP_MEMBERS, VERDICT_IS_FRESH};
-use crate::runtime::{self, Runtime};
-use crate::settings;
+use crate::{runtime, settings};
 
 /// How long a thread that makes `Send` values waits at a safepoint, if the dropper is behind. It drops
 /// more in that time than a thread can make between two safepoints.
@@ -59,12 +58,8 @@ fn allocate_slowly(
 }
 
 fn do_chores(kind: Kind, is_send: bool) {
-    let Runtime {
-        caches,
-        history,
-        collector,
-        ..
-    } = *runtime::get();
+    let runtime = runtime::get();
+    let caches = runtime.caches;
     let Some(cache) = thread::attach(caches) else {
         return;
     };
@@ -80,7 +75,7 @@ fn do_chores(kind: Kind, is_send: bool) {
     }
     // Code that shares values between threads allocates while it holds locks.
     let guard = is_send.then(safepoint::defer_destructors);
-    safepoint::pass(collector, history, caches, cache);
+    safepoint::pass(runtime, cache);
     drop(guard);
     // The guard has asked for attention, which would bring every `Send` value here while anything is due.
     cache.has_put_off.set(is_send && cache.has_due());

@@ -8,12 +8,13 @@ use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 use std::sync::atomic::fence;
 
 use super::{destructors, thread};
-use crate::collector::{Collector, Pacer};
+use crate::collector::Pacer;
 use crate::history::History;
 use crate::local::{Cache, Caches, DROPS_ANYWHERE};
 use crate::platform::thread::lasting_local;
+use crate::runtime::{self, Runtime};
+use crate::settings;
 use crate::stall::{Cause, Stall};
-use crate::{runtime, settings};
 
 lasting_local! {
     /// How many guards are holding destructors and callbacks off.
@@ -44,25 +45,18 @@ pub fn charge(pacer: &Pacer, caches: &Caches, bytes: usize) {
 
 /// Does the chores.
 #[inline(never)]
-pub(super) fn pass(
-    collector: &'static Collector,
-    history: &History,
-    caches: &Caches,
-    cache: &Cache,
-) {
+pub(super) fn pass(runtime: &Runtime, cache: &Cache) {
     let _stall = Stall::joining("safepoint");
     if let Some(every) = settings::stress() {
-        cache
-            .stress_count
-            .set((cache.stress_count.get() + 1) % every);
+        cache.stress_count.update(|count| (count + 1) % every);
         if cache.stress_count.get() == 0 {
-            collector.collect_for_stress();
+            runtime.collector.collect_for_stress();
         }
     }
-    collector.keep_pace(cache.debt.take());
+    runtime.collector.keep_pace(cache.debt.take());
     cache.attention.store(false, SeqCst);
-    run_callbacks(history);
-    destructors::run_slice(caches, cache);
+    run_callbacks(runtime.history);
+    destructors::run_slice(runtime.caches, cache);
 }
 
 /// Tells the program of the collections that it has not heard of.

@@ -3,7 +3,6 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::{destructors, safepoint};
-use crate::collector::Collector;
 use crate::local::{Cache, Caches};
 use crate::platform::{arch, thread};
 use crate::policy::Reason;
@@ -30,16 +29,14 @@ thread_local!(static EARLY: Early = const { Early });
 
 impl Drop for Early {
     fn drop(&mut self) {
-        let Runtime {
-            caches, collector, ..
-        } = *runtime::get();
-        let has_work = |cache: &&Cache| cache.undropped.get() > 0 || !caches.shared_due.is_empty();
+        let runtime = runtime::get();
+        let shared_due = &runtime.caches.shared_due;
+        let has_work = |cache: &&Cache| cache.undropped.get() > 0 || !shared_due.is_empty();
         // A thread that ends the process may hold any lock.
-        if let Some(cache) = Cache::attached()
-            .filter(has_work)
-            .filter(|_| !thread::is_in_exit())
+        if let Some(cache) = Cache::attached().filter(has_work)
+            && !thread::is_in_exit()
         {
-            drop_the_dead(collector, caches, cache);
+            drop_the_dead(runtime, cache);
         }
     }
 }
@@ -52,7 +49,8 @@ pub(super) fn expect_end() {
 }
 
 /// Drops the thread's dead objects, so that this has happened by the time it is joined.
-fn drop_the_dead(collector: &'static Collector, caches: &Caches, cache: &Cache) {
+fn drop_the_dead(runtime: &Runtime, cache: &Cache) {
+    let (collector, caches) = (runtime.collector, runtime.caches);
     destructors::run_all(caches, cache);
     // Returns false if the collection could not be had.
     let in_rounds = |collect: &dyn Fn() -> bool| {
@@ -82,28 +80,23 @@ fn leave() {
     let Some(cache) = Cache::attached() else {
         return;
     };
-    let Runtime {
-        heap,
-        caches,
-        collector,
-        ..
-    } = *runtime::get();
-    drop_the_dead(collector, caches, cache);
+    let runtime = runtime::get();
+    drop_the_dead(runtime, cache);
     let vacate = || {
         (!cache.has_due()).then(|| {
-            cache.empty_magazines(heap);
+            cache.empty_magazines(runtime.heap);
             cache.detach();
         })
     };
     // With objects left, a collection must not be listing them as due while the cache changes hands.
     let try_vacate = || match cache.undropped.get() {
         0 => vacate(),
-        _ => collector.between_collections(vacate),
+        _ => runtime.collector.between_collections(vacate),
     };
     while try_vacate().is_none() {
-        if destructors::run_all(caches, cache) == 0 && safepoint::is_deferring() {
+        if destructors::run_all(runtime.caches, cache) == 0 && safepoint::is_deferring() {
             // A guard was leaked, so they can never run.
-            let _dropper_is_out = caches.due_lock.lock();
+            let _dropper_is_out = runtime.caches.due_lock.lock();
             cache.queues().iter().for_each(|queue| queue.forget());
         }
     }
