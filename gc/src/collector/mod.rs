@@ -37,7 +37,6 @@ use crate::policy::Reason;
 use crate::stall::{Cause, Stall};
 use crew::Crew;
 use delegation::Delegation;
-use finalize::{Claims, WeakRefs};
 use mark::MarkPool;
 use pause::Pauses;
 use roots::{Sources, Stacks, Summaries};
@@ -54,9 +53,9 @@ pub struct Collector {
     helpers: &'static Crew,
     roots: Sources,
     pool: &'static MarkPool,
-    remembered: &'static RememberedSet,
+    pub remembered: &'static RememberedSet,
     open_pages: OpenPages,
-    background: &'static Crew,
+    background: Crew,
     delegation: Delegation,
     /// When to collect.
     pub pacer: Pacer,
@@ -84,13 +83,11 @@ impl Collector {
         // Where the heap is short of address space, so are stacks.
         let most_threads = (reserved.len() / (32 << 10)).min(1 << 20);
         let world = World::new(space, most_threads);
-        let claims = Claims::new(space, &reserved);
-        let (claims, weak) = (space.keep(claims), space.keep(WeakRefs::new(heap)));
         let helpers = space.keep(Crew::default());
         let stacks = Lock::new(Stacks::new(space, reserved));
         let summaries = Lock::new(Summaries::new(space, heap, most_threads));
-        let pool = MarkPool::new(space, heap, claims, weak, helpers);
-        let remembered = RememberedSet::new(space, heap.tables);
+        let pool = MarkPool::new(space, heap, helpers);
+        let remembered = RememberedSet::new(space, heap.tables, helpers);
         let (pool, remembered) = (space.keep(pool), space.keep(remembered));
         Self {
             heap,
@@ -106,8 +103,8 @@ impl Collector {
             },
             pool,
             remembered,
-            open_pages: OpenPages::new(space, heap),
-            background: space.keep(Crew::default()),
+            open_pages: OpenPages::new(space, heap, remembered),
+            background: Crew::default(),
             delegation: Delegation::default(),
             pacer: Pacer::new(heap, pool, remembered),
             samples: Samples::new(),
@@ -161,17 +158,9 @@ impl Collector {
         has_work()
     }
 
-    /// See [`RememberedSet::expect_writes`].
-    #[inline]
-    pub fn expect_writes(&self, address: usize) {
-        self.remembered.expect_writes(address);
-    }
-
     /// Runs `body` if no collection is under way.
-    pub fn unless_collecting(&self, body: impl FnOnce()) {
-        if let Some(turn) = self.turn.try_join() {
-            self.with_turn(turn, |_| body());
-        }
+    pub fn unless_collecting<R>(&self, body: impl FnOnce() -> R) -> Option<R> {
+        Some(self.with_turn(self.turn.try_join()?, |_| body()))
     }
 
     /// Runs `body` while no collection is under way.

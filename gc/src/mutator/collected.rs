@@ -130,7 +130,7 @@ fn take(
     let reopen = settings::stress().is_none() && !names::is_on();
     run.take_slowly(class.size(), reopen).or_else(|| {
         let longest = collector.pacer.safepoint_interval().min(MAX_RUN);
-        let entering = |slab| collector.expect_writes(slab);
+        let entering = |slab| collector.remembered.expect_writes(slab);
         let bytes = run.refill(heap, kind, class, longest, heap.limit(), entering)?;
         (collector.samples).note(charge(bytes), |offset| run.address_at(offset));
         run.take_slowly(class.size(), reopen)

@@ -101,8 +101,8 @@ fn take(
         };
         cache.tables.set(Some(heap.tables));
         charge(cache, magazine.refill(heap, kind, class) * class.size());
-        let collector = runtime::get().collector;
-        return (magazine.pop()).inspect(|&cell| collector.expect_writes(cell));
+        let remembered = runtime::get().collector.remembered;
+        return (magazine.pop()).inspect(|&cell| remembered.expect_writes(cell));
     }
     if let Some(block) = shelves::take(heap, cache.number(), kind, layout) {
         if zeroed {

@@ -93,13 +93,10 @@ impl Collector {
 
     /// As [`Self::start_background`], without the turn. `None` if that cannot be had at once.
     fn try_start_background(&'static self) -> Option<bool> {
-        let mut is_running = (self.background.size() > 0).then_some(true);
-        if is_running.is_none() {
-            self.unless_collecting(|| {
-                is_running = Some(thread::preserving_errno(|| self.start_background()))
-            });
+        match self.background.size() {
+            0 => self.unless_collecting(|| thread::preserving_errno(|| self.start_background())),
+            _ => Some(true),
         }
-        is_running
     }
 
     /// Returns whether the background thread is running. The caller has the turn.

@@ -69,12 +69,12 @@ pub(super) fn settle_with_client(cycle: &mut Cycle<'_>) -> usize {
         return 0;
     };
     mark_in_stop(cycle, None);
-    let reached = cycle.collector.pool.scanned();
+    let reached = cycle.pool.scanned();
     cycle.timed(Phase::Weak, |cycle| client.settle(cycle));
     // If all that was kept counted, each budget's garbage would raise the next budget. If none did, a cycle of
     // finalizers, which never goes, would be marked again for each few MiB.
     match cycle.scope {
-        Scope::Whole => (cycle.collector.pool.scanned() - reached) / 4 * 3,
+        Scope::Whole => (cycle.pool.scanned() - reached) / 4 * 3,
         Scope::Young => 0,
     }
 }
@@ -97,7 +97,7 @@ impl Tracer for Cycle<'_> {
     }
 
     fn marked_bytes(&self) -> usize {
-        let marked = Kind::COLLECTED.map(|kind| self.collector.pool.marked(kind));
+        let marked = Kind::COLLECTED.map(|kind| self.pool.marked(kind));
         marked.into_iter().sum()
     }
 }

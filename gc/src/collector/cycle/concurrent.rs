@@ -12,20 +12,21 @@ use super::client_steps;
 use super::directed_tests::{Probe, reached};
 use super::{Cycle, Schedule};
 use crate::collector::track::Pass;
-use crate::collector::{Collector, Failure, Roots};
+use crate::collector::{Failure, Roots};
 use crate::heap::Kind;
 use crate::policy::ending::{self, AfterRound, CLAIM_TRIES, Ending};
 use crate::settings;
 use crate::stats::Phase;
 
 /// The schedule.
-pub(super) struct Concurrent(pub &'static Collector);
+pub(super) struct Concurrent;
 
 impl Schedule for Concurrent {
     fn start_marking(&mut self, cycle: &mut Cycle<'_>) -> Result<(), Failure> {
-        self.0.samples.begin(self.0.pacer.budget());
-        self.0.remembered.open_widely(true);
-        let protected = cycle.timed(Phase::Track, |_| self.0.remembered.protect());
+        let (collector, remembered) = (cycle.collector, cycle.collector.remembered);
+        collector.samples.begin(collector.pacer.budget());
+        remembered.open_widely(true);
+        let protected = cycle.timed(Phase::Track, |_| remembered.protect());
         protected.map_err(Failure::Tracking)?;
         #[cfg(test)]
         reached(Probe::Begun);
@@ -33,13 +34,8 @@ impl Schedule for Concurrent {
     }
 
     fn finish_marking(&mut self, cycle: &mut Cycle<'_>) -> Result<(), Failure> {
-        let Collector {
-            heap, pool, pacer, ..
-        } = self.0;
-        let terminate_with_orphans = |cycle: &mut Cycle<'_>, roots: &Roots<'_>| {
-            cycle.mark_orphans(false);
-            cycle.terminate(roots);
-        };
+        let (heap, claims) = (cycle.heap, cycle.pool.claims);
+        let (remembered, pacer) = (cycle.collector.remembered, &cycle.collector.pacer);
         #[cfg(test)]
         reached(Probe::Marked);
         let mut is_terminated = converge(cycle, |cycle, roots| {
@@ -47,14 +43,14 @@ impl Schedule for Concurrent {
             let kinds = [Kind::Droppable, Kind::OwnedScanned, Kind::Counted];
             let bytes = kinds.map(|kind| heap.space.lock().bytes_of(kind));
             ending::orphans_fit_in_stop(bytes.iter().sum(), settings::pause_target())
-                .then(|| terminate_with_orphans(cycle, roots))
+                .then(|| cycle.terminate_with_orphans(roots))
                 .is_some()
         })?;
         let mut tries_left = CLAIM_TRIES;
         while !is_terminated {
             tries_left -= 1;
             pacer.throttle(false);
-            self.0.remembered.open_widely(true);
+            remembered.open_widely(true);
             cycle.mark_orphans(true);
             #[cfg(test)]
             reached(Probe::Claimed);
@@ -62,22 +58,22 @@ impl Schedule for Concurrent {
                 if !heap.tables.claims_broken.load(SeqCst) {
                     cycle.terminate(roots);
                 } else if tries_left == 0 {
-                    pool.claims.withdraw(heap, cycle.caches);
-                    terminate_with_orphans(cycle, roots);
+                    claims.withdraw(heap, cycle.caches);
+                    cycle.terminate_with_orphans(roots);
                 } else {
                     return false;
                 }
                 true
             })?;
             if !is_terminated {
-                pool.claims.withdraw(heap, cycle.caches);
+                claims.withdraw(heap, cycle.caches);
             }
         }
         pacer.throttle(false);
-        self.0.remembered.open_widely(!cycle.keeps_marks);
+        remembered.open_widely(!cycle.keeps_marks);
         let (dying, extent) = (cycle.survey.dying, heap.tables.grown().len());
         if !cycle.keeps_marks && ending::unprotects_before_flagging(dying, extent) {
-            cycle.timed(Phase::Track, |_| self.0.remembered.unprotect());
+            cycle.timed(Phase::Track, |_| remembered.unprotect());
         }
         #[cfg(test)]
         reached(Probe::Terminated);
@@ -130,14 +126,8 @@ fn catch_up(cycle: &mut Cycle<'_>, ending: &mut Ending) -> Result<(), Failure> {
 /// A marker scans a cell before it marks it, and a written page's unmarked cells are passed over.
 /// So this is only called between bouts of marking, when no cell is in that state.
 fn queue_written_pages(cycle: &mut Cycle<'_>, helpers: usize) -> Result<(), Failure> {
-    let Collector {
-        remembered, pool, ..
-    } = cycle.collector;
-    cycle
-        .timed(Phase::Track, |cycle| {
-            remembered.pass(Pass::Take, cycle.collector.helpers, helpers, |pages| {
-                pool.add_pages(pages)
-            })
-        })
-        .map_err(Failure::Tracking)
+    let (remembered, pool) = (cycle.collector.remembered, cycle.pool);
+    let take = || remembered.pass(Pass::Take, helpers, |pages| pool.add_pages(pages));
+    let taken = cycle.timed(Phase::Track, |_| take());
+    taken.map_err(Failure::Tracking)
 }

@@ -48,11 +48,8 @@ impl Collector {
     /// Has the collection done that `reason` calls for: a concurrent one in the background, and any other
     /// here. Returns false if one was begun here and abandoned.
     pub(in crate::collector) fn answer(&'static self, reason: Reason, haste: Haste) -> bool {
-        let mut is_done = true;
-        match self
-            .pacer
-            .consult(|policy, facts| policy.wanted(reason, facts))
-        {
+        let (pacer, mut is_done) = (&self.pacer, true);
+        match pacer.consult(|policy, facts| policy.wanted(reason, facts)) {
             None => {}
             Some(Mode::Concurrent) => self.order_concurrent(),
             Some(_) => {
@@ -87,10 +84,8 @@ impl Collector {
     /// One that `is_spared` assists only if the program is far ahead.
     pub(super) fn fall_in_with_marking(&self, bytes: usize, is_spared: bool, most_slices: usize) {
         for slices in (0..most_slices).take_while(|_| !self.world.is_held_up()) {
-            let (lead, start) = (
-                self.pacer.consult(|policy, facts| policy.lead(facts)),
-                Instant::now(),
-            );
+            let lead = self.pacer.consult(|policy, facts| policy.lead(facts));
+            let start = Instant::now();
             let is_resting = is_spared || RESTS_UNTIL.get().is_some_and(|until| start < until);
             if !lead.calls_for_slice(bytes, slices, is_resting) {
                 return;
@@ -166,9 +161,8 @@ impl Collector {
 
     /// Does the collection that `reason` calls for, and returns whether there was one and it worked.
     pub(in crate::collector) fn run(&'static self, driver: &mut Driver, reason: Reason) -> bool {
-        let mut next = self
-            .pacer
-            .consult(|policy, facts| policy.begin(reason, facts));
+        let pacer = &self.pacer;
+        let mut next = pacer.consult(|policy, facts| policy.begin(reason, facts));
         let mut is_done = false;
         while let Some(plan) = next.take() {
             let mut scratch = (self.pool.scratch()).expect("guests leave when a collection ends");
@@ -176,15 +170,11 @@ impl Collector {
                 Ok(()) => is_done = true,
                 Err(failure) => {
                     let setback = self.report(failure, &mut driver.pauses);
-                    next = self
-                        .pacer
-                        .consult(|policy, facts| policy.fail(setback, facts));
+                    next = pacer.consult(|policy, facts| policy.fail(setback, facts));
                 }
             }
         }
-        let needs_background = self
-            .pacer
-            .consult(|policy, facts| policy.needs_background(facts));
+        let needs_background = pacer.consult(|policy, facts| policy.needs_background(facts));
         let has_background = needs_background && self.start_background();
         if has_background {
             self.background.call(1);

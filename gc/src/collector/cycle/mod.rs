@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 
 use super::finalize::counted::{self, Suspects};
 use super::finalize::{abandoned, dying, orphans};
-use super::mark::{Scratch, Worker};
+use super::mark::{MarkPool, Scratch, Worker};
 use super::pause::Failure;
 use super::roots::{Roots, pieces};
 use super::{Collector, Driver, audit};
@@ -51,10 +51,11 @@ impl Schedule for InOnePause<'_> {
 
     fn finish_marking(&mut self, cycle: &mut Cycle<'_>) -> Result<(), Failure> {
         cycle.allocate_black();
-        cycle.mark_orphans(false);
-        cycle.terminate(self.0);
+        cycle.terminate_with_orphans(self.0);
         if cycle.keeps_marks {
-            cycle.timed(Phase::Track, young::protect_old_heap);
+            cycle.timed(Phase::Track, |cycle| {
+                cycle.collector.open_pages.protect_old_heap()
+            });
         }
         Ok(())
     }
@@ -65,6 +66,7 @@ pub(super) struct Cycle<'a> {
     collector: &'static Collector,
     heap: &'static Heap,
     caches: &'static Caches,
+    pool: &'static MarkPool,
     driver: &'a mut Driver,
     plan: Plan,
     worker: Worker<'a>,
@@ -103,6 +105,7 @@ impl<'a> Cycle<'a> {
             collector,
             heap: collector.heap,
             caches: collector.roots.caches,
+            pool: collector.pool,
             scope: if is_young { Scope::Young } else { Scope::Whole },
             keeps_marks: is_young,
             driver,
@@ -127,7 +130,7 @@ impl<'a> Cycle<'a> {
     pub(super) fn run(mut self) -> Result<(), Failure> {
         self.clear_marks();
         match self.plan.mode {
-            Mode::Concurrent => self.phases(&mut Concurrent(self.collector))?,
+            Mode::Concurrent => self.phases(&mut Concurrent)?,
             Mode::Stopped => self.stop(|cycle, roots| cycle.phases(&mut InOnePause(roots)))?,
             Mode::Young => self.stop(|cycle, roots| cycle.phases(&mut Young(roots)))?,
         }
@@ -140,9 +143,7 @@ impl<'a> Cycle<'a> {
         schedule.start_marking(self)?;
         self.mark(None);
         schedule.finish_marking(self)?;
-        self.timed(Phase::Weak, |cycle| {
-            cycle.collector.pool.weak.clear_dead(cycle.scope)
-        });
+        self.timed(Phase::Weak, |cycle| cycle.pool.weak.clear_dead(cycle.scope));
         self.timed(Phase::Dying, Self::finalize);
         schedule.sweep(self);
         Ok(())
@@ -166,8 +167,8 @@ impl<'a> Cycle<'a> {
         if let Some(client) = client::get().filter(|_| self.scope == Scope::Whole) {
             client_steps::on_client_thread(self, |_| client.begin_full());
         }
-        self.collector.pool.reset();
-        self.collector.pool.claims.suspend();
+        self.pool.reset();
+        self.pool.claims.suspend();
     }
 
     /// Runs `body` with the world stopped.
@@ -259,7 +260,7 @@ impl<'a> Cycle<'a> {
 
     /// Marks from the owned cells that nothing dying claims, and from the counted ones with handles missing.
     fn mark_orphans(&mut self, while_running: bool) {
-        let (heap, pool, caches) = (self.heap, self.collector.pool, self.caches);
+        let (heap, pool, caches) = (self.heap, self.pool, self.caches);
         self.timed(Phase::Orphans, |cycle| {
             let (scope, suspects) = (cycle.scope, cycle.suspects.as_mut());
             let start = Instant::now();
@@ -284,7 +285,7 @@ impl<'a> Cycle<'a> {
 
     /// Marks the orphans that are held by unreached objects of ended threads, and notes their size.
     fn weigh_abandoned(&mut self) {
-        let (pool, caches) = (self.collector.pool, self.caches);
+        let (pool, caches) = (self.pool, self.caches);
         let marked = || {
             Kind::ALL
                 .map(|kind| pool.marked(kind))
@@ -299,10 +300,16 @@ impl<'a> Cycle<'a> {
         caches.backlog.suspect(objects, marked() - before);
     }
 
+    /// Finds the orphans, and terminates in the same stop.
+    fn terminate_with_orphans(&mut self, roots: &Roots<'_>) {
+        self.mark_orphans(false);
+        self.terminate(roots);
+    }
+
     /// Mark termination: declares what is unmarked dead. The world must be stopped, and the marking done.
     fn terminate(&mut self, roots: &Roots<'_>) {
         let dead_but_kept = client_steps::settle_with_client(self);
-        let (heap, pool, pacer) = (self.heap, self.collector.pool, &self.collector.pacer);
+        let (heap, pool, pacer) = (self.heap, self.pool, &self.collector.pacer);
         // From here on a mark only spares its cell, and so it is with those that the runs have left.
         heap.tables.enter(Stage::Terminated);
         pool.is_sparing.store(true, SeqCst);
@@ -334,7 +341,7 @@ impl<'a> Cycle<'a> {
 
     /// Queues the dead objects that have destructors, and marks whatever those may read.
     fn finalize(&mut self) {
-        let (heap, pool, caches) = (self.heap, self.collector.pool, self.caches);
+        let (heap, pool, caches) = (self.heap, self.pool, self.caches);
         let start = Instant::now();
         dying::flag(heap, self.scope, caches, |start| {
             self.worker.marker.consider(start)

@@ -9,7 +9,7 @@ use std::time::Instant;
 use super::client_steps;
 use super::{Cycle, Schedule};
 use crate::collector::finalize::orphans;
-use crate::collector::{Collector, Failure, Roots};
+use crate::collector::{Failure, Roots};
 use crate::heap::{Block, Kind, Scope, sweep};
 use crate::platform::thread;
 use crate::policy::YoungCost;
@@ -20,26 +20,20 @@ pub(super) struct Young<'a>(pub &'a Roots<'a>);
 
 impl Schedule for Young<'_> {
     fn start_marking(&mut self, cycle: &mut Cycle<'_>) -> Result<(), Failure> {
-        let Collector {
-            heap,
-            pool,
-            remembered,
-            open_pages,
-            ..
-        } = cycle.collector;
+        let (heap, pool, open_pages) = (cycle.heap, cycle.pool, &cycle.collector.open_pages);
         // Read here, since a client's thread may be doing the stop of a cycle that another began.
         let start = thread::cpu_time();
         pool.is_sparing.store(!cycle.plan.promotes, SeqCst);
-        let is_listed = cycle.timed(Phase::Track, |cycle| {
-            let is_listed = open_pages.list(remembered, cycle.collector.helpers, cycle.hired);
-            is_listed.then(|| {
-                open_pages.for_each_old_part(|part| {
-                    cycle.young_cost.rescanned += part.len();
-                    pool.add_pages(part);
-                })
-            })
-        });
-        is_listed.ok_or(Failure::NotYoung)?;
+        cycle.timed(Phase::Track, |cycle| {
+            if !open_pages.list(cycle.hired) {
+                return Err(Failure::NotYoung);
+            }
+            open_pages.for_each_old_part(|part| {
+                cycle.young_cost.rescanned += part.len();
+                pool.add_pages(part);
+            });
+            Ok(())
+        })?;
         cycle.young_cost.walk = thread::cpu_time() - start;
         heap.scanned_owned_blocks(Scope::Young)
             .for_each(|block| heap.tables.reset_notes(block));
@@ -56,14 +50,11 @@ impl Schedule for Young<'_> {
     }
 
     fn finish_marking(&mut self, cycle: &mut Cycle<'_>) -> Result<(), Failure> {
-        let collector = cycle.collector;
+        let open_pages = &cycle.collector.open_pages;
         cycle.allocate_black();
-        cycle.mark_orphans(false);
-        cycle.terminate(self.0);
+        cycle.terminate_with_orphans(self.0);
         if cycle.plan.promotes {
-            cycle.young_cost.faults = cycle.timed(Phase::Track, |_| {
-                collector.open_pages.protect(collector.remembered, false)
-            });
+            cycle.young_cost.faults = cycle.timed(Phase::Track, |_| open_pages.protect(false));
         }
         Ok(())
     }
@@ -109,17 +100,4 @@ pub(super) fn for_each_written_counted_block(cycle: &Cycle<'_>, mut visit: impl 
             visit(block);
         }
     });
-}
-
-/// Prepares for young collections, in the pause of a full one.
-pub(super) fn protect_old_heap(cycle: &mut Cycle<'_>) {
-    let Collector {
-        remembered,
-        open_pages,
-        ..
-    } = cycle.collector;
-    remembered.unprotect();
-    remembered.open_widely(false);
-    open_pages.list_all();
-    open_pages.protect(remembered, true);
 }

@@ -52,17 +52,12 @@ pub struct MarkPool {
 
 impl MarkPool {
     /// An empty pool.
-    pub fn new(
-        reservation: &mut Reservation,
-        heap: &'static Heap,
-        claims: &'static Claims,
-        weak: &'static WeakRefs,
-        helpers: &'static Crew,
-    ) -> Self {
+    pub fn new(reservation: &mut Reservation, heap: &'static Heap, helpers: &'static Crew) -> Self {
+        let claims = Claims::new(reservation, &heap.tables.reserved());
         Self {
             heap,
-            claims,
-            weak,
+            claims: reservation.keep(claims),
+            weak: reservation.keep(WeakRefs::new(heap)),
             helpers,
             queue: GreyQueue::new(reservation, heap.tables.reserved().len()),
             scratch: std::array::from_fn(|_| FairMutex::new(&mut reservation.table(1)[0])),

@@ -28,6 +28,7 @@ const STRIDE: usize = 64 << 20;
 /// The write tracking, and a pass over the heap with it.
 pub struct RememberedSet {
     tables: &'static Tables,
+    helpers: &'static Crew,
     /// Only used by threads that cannot be stopped meanwhile.
     tracker: RwLock<Option<Tracker>>,
     /// The part of the heap that nobody has taken on in this pass.
@@ -46,15 +47,19 @@ pub struct RememberedSet {
 
 impl RememberedSet {
     /// With no tracking yet.
-    pub fn new(reservation: &mut Reservation, tables: &'static Tables) -> Self {
-        let zero = || AtomicUsize::new(0);
+    pub fn new(
+        reservation: &mut Reservation,
+        tables: &'static Tables,
+        helpers: &'static Crew,
+    ) -> Self {
         Self {
             tables,
+            helpers,
             tracker: RwLock::new(None),
-            next: zero(),
-            end: zero(),
+            next: AtomicUsize::new(0),
+            end: AtomicUsize::new(0),
             is_taking: AtomicBool::new(false),
-            readers: zero(),
+            readers: AtomicUsize::new(0),
             failure: Lock::new(None),
             is_protecting: AtomicBool::new(false),
             protected: Bitmap::new(reservation, &tables.reserved()),
@@ -64,11 +69,8 @@ impl RememberedSet {
     }
 
     fn with_tracker<R>(&self, body: impl FnOnce(&Tracker) -> R) -> Option<R> {
-        self.tracker
-            .read()
-            .unwrap_or_else(PoisonError::into_inner)
-            .as_ref()
-            .map(body)
+        let tracker = self.tracker.read().unwrap_or_else(PoisonError::into_inner);
+        tracker.as_ref().map(body)
     }
 
     fn set_tracker(&self, tracker: Option<Tracker>) {
@@ -163,7 +165,6 @@ impl RememberedSet {
     pub fn pass(
         &self,
         pass: Pass,
-        helpers: &Crew,
         count: usize,
         found: impl Fn(Range<usize>),
     ) -> Result<(), Fallback> {
@@ -176,7 +177,7 @@ impl RememberedSet {
         self.end.store(grown.end, SeqCst);
         let count = count.min(grown.len() / (4 * STRIDE));
         if count > 0 {
-            helpers.call(count);
+            self.helpers.call(count);
         }
         self.help(|_, pages| found(pages));
         self.end.store(0, SeqCst);

@@ -6,7 +6,6 @@
 use std::ops::Range;
 
 use super::{Pass, RememberedSet};
-use crate::collector::crew::Crew;
 use crate::heap::bits::{self, Bitmap};
 use crate::heap::{Block, GRANULE, Heap, Kind};
 use crate::platform::memory::{PAGE, Reservation, overlap};
@@ -15,21 +14,32 @@ use crate::platform::tracking::Tracker;
 /// The pages that were open when the world was stopped.
 pub struct OpenPages {
     heap: &'static Heap,
+    remembered: &'static RememberedSet,
     pages: Bitmap<PAGE>,
 }
 
 impl OpenPages {
-    pub fn new(reservation: &mut Reservation, heap: &'static Heap) -> Self {
-        let pages = Bitmap::new(reservation, &heap.tables.reserved());
-        Self { heap, pages }
+    pub fn new(
+        reservation: &mut Reservation,
+        heap: &'static Heap,
+        remembered: &'static RememberedSet,
+    ) -> Self {
+        Self {
+            heap,
+            remembered,
+            pages: Bitmap::new(reservation, &heap.tables.reserved()),
+        }
     }
 
     /// Asks the kernel, with up to `count` helpers, and returns whether it told.
-    pub fn list(&self, remembered: &RememberedSet, helpers: &Crew, count: usize) -> bool {
+    pub fn list(&self, count: usize) -> bool {
         self.pages.remove(self.heap.tables.grown());
         // A child that was made without the handlers of `fork` would be told of its parent's pages.
-        remembered.with_tracker(Tracker::is_usable) == Some(true)
-            && (remembered.pass(Pass::List, helpers, count, |pages| self.add(pages))).is_ok()
+        self.remembered.with_tracker(Tracker::is_usable) == Some(true)
+            && (self
+                .remembered
+                .pass(Pass::List, count, |pages| self.add(pages)))
+            .is_ok()
     }
 
     /// Takes these pages for open.
@@ -37,9 +47,12 @@ impl OpenPages {
         self.pages.insert(pages);
     }
 
-    /// Takes every page for open.
-    pub fn list_all(&self) {
-        self.pages.insert(self.heap.tables.grown());
+    /// Prepares for young collections, in the pause of a full one.
+    pub fn protect_old_heap(&self) {
+        self.remembered.unprotect();
+        self.remembered.open_widely(false);
+        self.add(self.heap.tables.grown());
+        self.protect(true);
     }
 
     /// Visits the parts of blocks that lie on those pages and may hold pointers.
@@ -70,8 +83,8 @@ impl OpenPages {
 
     /// Protects the pages that should not be scanned again unless they are written. The marking must be
     /// complete, and the world still stopped. Returns how many of them were in old blocks.
-    pub fn protect(&self, remembered: &RememberedSet, are_all_young: bool) -> usize {
-        let tables = self.heap.tables;
+    pub fn protect(&self, are_all_young: bool) -> usize {
+        let (tables, remembered) = (self.heap.tables, self.remembered);
         let (mut stretch, mut old_pages) = (0..0, 0);
         self.for_each_part(|block, part| {
             let is_young = are_all_young || tables.young.contains(block);
