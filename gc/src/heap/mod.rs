@@ -172,6 +172,15 @@ impl Heap {
         parts.filter(|(_, part)| !part.is_empty())
     }
 
+    /// The same for any range. A large block comes once for each granule.
+    pub fn blocks_across(
+        &self,
+        range: Range<usize>,
+    ) -> impl Iterator<Item = (Block, Range<usize>)> {
+        let granules = (range.start & !(GRANULE - 1)..range.end).step_by(GRANULE);
+        granules.flat_map(move |start| self.blocks_in(overlap(&(start..start + GRANULE), &range)))
+    }
+
     /// Clears what a collection has noted about the blocks of these kinds.
     pub fn whiten(&self, kinds: &[Kind]) {
         (self.blocks_among(kinds)).for_each(|block| self.tables.whiten(block));

@@ -241,12 +241,11 @@ impl<'a> Cycle<'a> {
         self.blacken_runs();
         self.survey.allocated = self.collector.pacer.allocated();
         self.survey.owned_growth = self.heap.owned.growth();
-        self.suspects = Suspects::list(self.heap, self.caches, |visit| {
-            (self.heap.blocks_within(self.scope, Kind::Counted)).for_each(&mut *visit);
-            if self.scope == Scope::Young {
-                young::for_each_written_counted_block(self, visit);
-            }
-        });
+        // Counted cells are used again without their blocks becoming young, but not without a write.
+        let written = (self.scope == Scope::Young).then(|| self.collector.open_pages.parts());
+        let written = written.into_iter().flatten().map(|(block, _)| block);
+        let blocks = self.heap.blocks_within(self.scope, Kind::Counted);
+        self.suspects = Suspects::list(self.heap, self.caches, blocks.chain(written));
     }
 
     /// Keeps the cells that threads have yet to hand out from being swept.

@@ -10,7 +10,7 @@ use super::client_steps;
 use super::{Cycle, Schedule};
 use crate::collector::finalize::orphans;
 use crate::collector::{Failure, Roots};
-use crate::heap::{Block, Kind, Scope, sweep};
+use crate::heap::{Scope, sweep};
 use crate::platform::thread;
 use crate::policy::YoungCost;
 use crate::stats::Phase;
@@ -85,19 +85,10 @@ pub(super) fn cost_of(cycle: &Cycle<'_>) -> YoungCost {
 /// Owned cells are used again without their blocks becoming young, but not without a write.
 pub(super) fn consider_written_orphans(cycle: &mut Cycle<'_>) {
     let tables = cycle.heap.tables;
-    cycle.collector.open_pages.for_each_part(|block, part| {
+    (cycle.collector.open_pages.parts()).for_each(|(block, part)| {
         if block.kind.is_owned_scanned() && !tables.young.contains(block) {
             orphans(tables, block, block.cells_touching(&part))
                 .for_each(|orphan| cycle.worker.marker.consider(orphan));
-        }
-    });
-}
-
-/// For the same reason, counted blocks that are not young may have young cells.
-pub(super) fn for_each_written_counted_block(cycle: &Cycle<'_>, mut visit: impl FnMut(Block)) {
-    cycle.collector.open_pages.for_each_part(|block, _| {
-        if block.kind == Kind::Counted {
-            visit(block);
         }
     });
 }

@@ -7,8 +7,8 @@ use std::ops::Range;
 
 use super::{Pass, RememberedSet};
 use crate::heap::bits::{self, Bitmap};
-use crate::heap::{Block, GRANULE, Heap, Kind};
-use crate::platform::memory::{PAGE, Reservation, overlap};
+use crate::heap::{Block, Heap, Kind};
+use crate::platform::memory::{PAGE, Reservation};
 use crate::platform::tracking::Tracker;
 
 /// The pages that were open when the world was stopped.
@@ -55,25 +55,16 @@ impl OpenPages {
         self.protect(true);
     }
 
-    /// Visits the parts of blocks that lie on those pages and may hold pointers.
-    pub fn for_each_part(&self, mut visit: impl FnMut(Block, Range<usize>)) {
-        for range in self.pages.stretches(self.heap.tables.grown(), true) {
-            for granule in (range.start & !(GRANULE - 1)..range.end).step_by(GRANULE) {
-                for (block, part) in self
-                    .heap
-                    .blocks_in(overlap(&(granule..granule + GRANULE), &range))
-                {
-                    if !block.kind.is_atomic() && block.kind != Kind::Spare {
-                        visit(block, part);
-                    }
-                }
-            }
-        }
+    /// The parts of blocks that lie on those pages and may hold pointers.
+    pub fn parts(&self) -> impl Iterator<Item = (Block, Range<usize>)> {
+        let stretches = self.pages.stretches(self.heap.tables.grown(), true);
+        let parts = stretches.flat_map(|pages| self.heap.blocks_across(pages));
+        parts.filter(|(block, _)| !block.kind.is_atomic() && block.kind != Kind::Spare)
     }
 
     /// Visits those of the parts that have old cells.
     pub fn for_each_old_part(&self, mut visit: impl FnMut(Range<usize>)) {
-        self.for_each_part(|block, part| {
+        self.parts().for_each(|(block, part)| {
             let is_old = |(group, mask)| self.heap.tables.group(block, group).old() & mask != 0;
             if bits::masks(block.cells_touching(&part)).any(is_old) {
                 visit(part);
@@ -86,7 +77,7 @@ impl OpenPages {
     pub fn protect(&self, are_all_young: bool) -> usize {
         let (tables, remembered) = (self.heap.tables, self.remembered);
         let (mut stretch, mut old_pages) = (0..0, 0);
-        self.for_each_part(|block, part| {
+        self.parts().for_each(|(block, part)| {
             let is_young = are_all_young || tables.young.contains(block);
             let old_cells = tables
                 .groups(block)

@@ -19,18 +19,15 @@ pub struct Suspects {
 }
 
 impl Suspects {
-    /// Lists the unmarked cells of the counted blocks that `for_each_block` visits. The world must be stopped,
+    /// Lists the unmarked cells of those `blocks` that are counted. The world must be stopped,
     /// and the marking done. If there is no memory for the list, there are no suspects.
-    pub fn list(
-        heap: &Heap,
-        caches: &Caches,
-        for_each_block: impl FnOnce(&mut dyn FnMut(Block)),
-    ) -> Option<Self> {
+    pub fn list(heap: &Heap, caches: &Caches, blocks: impl Iterator<Item = Block>) -> Option<Self> {
         if heap.space.lock().bytes_of(Kind::Counted) == 0 {
             return None;
         }
         let (tables, mut selection) = (heap.tables, Selection::new(heap).ok()?);
-        for_each_block(&mut |block| {
+        let counted = blocks.filter(|block| block.kind == Kind::Counted);
+        counted.for_each(|block| {
             let unreached = |group| match tables.group(block, group).unmarked() {
                 0 => 0,
                 cells => cells & !tables.notes(block, group).spent.load(Relaxed),

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::sieve::Sieve;
 use super::{Piece, WINDOW};
-use crate::heap::{Cell, GRAIN, GRANULE, Heap, Kind, bits};
+use crate::heap::{Cell, GRAIN, Heap, Kind, bits};
 use crate::platform::arch::{WORD, load_word};
 use crate::platform::memory::overlap;
 
@@ -337,13 +337,11 @@ impl<'a> Scan<'a> {
             return;
         }
         self.last_stretch = stretch.clone();
-        for start in stretch.clone().step_by(GRANULE) {
-            for (block, part) in heap.blocks_in(start..stretch.end.min(start + GRANULE)) {
-                let numbers = overlap(&block.cells_touching(&part), &(0..block.cells()));
-                heap.tables
-                    .cells(block, numbers, |group, _| group.allocated.load(Relaxed))
-                    .for_each(|cell| self.keep(slot, cell));
-            }
+        for (block, part) in heap.blocks_across(stretch) {
+            let numbers = overlap(&block.cells_touching(&part), &(0..block.cells()));
+            heap.tables
+                .cells(block, numbers, |group, _| group.allocated.load(Relaxed))
+                .for_each(|cell| self.keep(slot, cell));
         }
     }
 
