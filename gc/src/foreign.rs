@@ -188,11 +188,9 @@ pub fn find_small(address: usize) -> Option<Allocation> {
 
 /// The unmarked objects with these `contents`. That means something only in a stop.
 pub fn unmarked(contents: Contents) -> impl Iterator<Item = Allocation> {
-    let heap = runtime::get().heap;
-    let in_block =
-        |block: Block| (heap.tables).cells(block, 0..block.cells(), |group, _| group.unmarked());
-    let blocks = heap.blocks_of(contents.kind());
-    blocks.flat_map(in_block).map(Allocation::of)
+    let kinds = std::slice::from_ref(&Kind::ALL[contents.kind() as usize]);
+    let cells = (runtime::get().heap).cells_among(kinds, |group, _| group.unmarked());
+    cells.map(Allocation::of)
 }
 
 /// Whether `address` is in a cell that no collection has found dead. The caller must hold stops off.

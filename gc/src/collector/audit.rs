@@ -81,8 +81,7 @@ pub fn check_outgoing(heap: &Heap, claims: &Claims) {
             ));
         }
     };
-    let kinds = [Kind::Droppable, Kind::OwnedScanned, Kind::Counted];
-    let dying = heap.cells_among(&kinds, |group, notes| {
+    let dying = heap.cells_among(&Kind::IN_CLAIMS, |group, notes| {
         group.unmarked() & notes.claimed.load(SeqCst)
     });
     dying.for_each(|cell| for_each_target(heap, cell.span(), check));

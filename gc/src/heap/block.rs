@@ -69,6 +69,8 @@ impl Kind {
     pub const OWNED: [Self; 3] = [Self::OwnedScanned, Self::OwnedAtomic, Self::Counted];
     /// Those of them that are scanned.
     pub const OWNED_SCANNED: [Self; 2] = [Self::OwnedScanned, Self::Counted];
+    /// The kinds that make claims, or can be claimed.
+    pub const IN_CLAIMS: [Self; 3] = [Self::Droppable, Self::OwnedScanned, Self::Counted];
 
     /// Whether it is one of [`Self::COLLECTED`].
     #[inline(always)]

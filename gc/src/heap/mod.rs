@@ -122,14 +122,9 @@ impl Heap {
         .then_some(cell)
     }
 
-    /// The blocks of `kind`, in address order. Those that come or go meanwhile may be left out.
-    pub fn blocks_of(&self, kind: Kind) -> impl Iterator<Item = Block> {
-        self.blocks_within(Scope::Whole, kind)
-    }
-
-    /// The blocks of each of these `kinds`.
+    /// The blocks of each of these `kinds`, in address order. Those that come or go meanwhile may be left out.
     pub fn blocks_among(&self, kinds: &[Kind]) -> impl Iterator<Item = Block> {
-        kinds.iter().flat_map(|&kind| self.blocks_of(kind))
+        self.blocks_within(Scope::Whole, kinds)
     }
 
     /// The cells of these `kinds` whose bits `select` picks.
@@ -142,18 +137,13 @@ impl Heap {
             .flat_map(move |block| self.tables.cells(block, 0..block.cells(), select))
     }
 
-    /// The blocks of `kind` that are in `scope`.
-    pub fn blocks_within(&self, scope: Scope, kind: Kind) -> impl Iterator<Item = Block> {
-        let blocks = self
-            .tables
-            .starts_of(kind, scope)
-            .filter_map(|near| self.block_starting_near(near));
-        blocks.filter(move |block| block.kind == kind)
-    }
-
-    /// The blocks in `scope` that are owned and scanned.
-    pub fn scanned_owned_blocks(&self, scope: Scope) -> impl Iterator<Item = Block> {
-        (Kind::OWNED_SCANNED.into_iter()).flat_map(move |kind| self.blocks_within(scope, kind))
+    /// The blocks of these `kinds` that are in `scope`.
+    pub fn blocks_within(&self, scope: Scope, kinds: &[Kind]) -> impl Iterator<Item = Block> {
+        kinds.iter().flat_map(move |&kind| {
+            let starts = self.tables.starts_of(kind, scope);
+            let blocks = starts.filter_map(|near| self.block_starting_near(near));
+            blocks.filter(move |block| block.kind == kind)
+        })
     }
 
     /// The block that starts in the [`class::MAX_CELL`] bytes from `near`.

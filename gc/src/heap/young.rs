@@ -51,10 +51,7 @@ impl Heap {
     /// Does for the owned blocks what sweeping does for the others, when marks stay: it unmarks the
     /// cells that were only spared, and leaves a block young if it has those or claimed ones.
     pub fn age_owned(&self, scope: Scope) {
-        Kind::OWNED
-            .into_iter()
-            .flat_map(|kind| self.blocks_within(scope, kind))
-            .for_each(|block| self.age(block));
+        (self.blocks_within(scope, &Kind::OWNED)).for_each(|block| self.age(block));
     }
 
     fn age(&self, block: Block) {

@@ -97,7 +97,6 @@ impl Tracer for Cycle<'_> {
     }
 
     fn marked_bytes(&self) -> usize {
-        let marked = Kind::COLLECTED.map(|kind| self.pool.marked(kind));
-        marked.into_iter().sum()
+        self.pool.marked(&Kind::COLLECTED)
     }
 }

@@ -40,8 +40,7 @@ impl Schedule for Concurrent {
         reached(Probe::Marked);
         let mut is_terminated = converge(cycle, |cycle, roots| {
             cycle.allocate_black();
-            let kinds = [Kind::Droppable, Kind::OwnedScanned, Kind::Counted];
-            let bytes = kinds.map(|kind| heap.space.lock().bytes_of(kind));
+            let bytes = Kind::IN_CLAIMS.map(|kind| heap.space.lock().bytes_of(kind));
             ending::orphans_fit_in_stop(bytes.iter().sum(), settings::pause_target())
                 .then(|| cycle.terminate_with_orphans(roots))
                 .is_some()

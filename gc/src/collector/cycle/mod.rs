@@ -244,7 +244,7 @@ impl<'a> Cycle<'a> {
         // Counted cells are used again without their blocks becoming young, but not without a write.
         let written = (self.scope == Scope::Young).then(|| self.collector.open_pages.parts());
         let written = written.into_iter().flatten().map(|(block, _)| block);
-        let blocks = self.heap.blocks_within(self.scope, Kind::Counted);
+        let blocks = self.heap.blocks_within(self.scope, &[Kind::Counted]);
         self.suspects = Suspects::list(self.heap, self.caches, blocks.chain(written));
     }
 
@@ -271,7 +271,7 @@ impl<'a> Cycle<'a> {
             if let Some(suspects) = &cycle.suspects {
                 (suspects.held_elsewhere(heap)).for_each(|held| cycle.worker.marker.consider(held));
             }
-            for block in heap.scanned_owned_blocks(scope) {
+            for block in heap.blocks_within(scope, &Kind::OWNED_SCANNED) {
                 orphans(heap.tables, block, 0..block.cells())
                     .for_each(|orphan| cycle.worker.marker.consider(orphan));
             }
@@ -285,18 +285,13 @@ impl<'a> Cycle<'a> {
     /// Marks the orphans that are held by unreached objects of ended threads, and notes their size.
     fn weigh_abandoned(&mut self) {
         let (pool, caches) = (self.pool, self.caches);
-        let marked = || {
-            Kind::ALL
-                .map(|kind| pool.marked(kind))
-                .iter()
-                .sum::<usize>()
-        };
-        let before = marked();
+        let before = pool.marked(&Kind::ALL);
         let marker = &mut self.worker.marker;
         let objects =
             abandoned::mark_owned(self.heap, self.scope, caches, |word| marker.consider(word));
         self.worker.finish(self.helpers, None);
-        caches.backlog.suspect(objects, marked() - before);
+        let bytes = pool.marked(&Kind::ALL) - before;
+        caches.backlog.suspect(objects, bytes);
     }
 
     /// Finds the orphans, and terminates in the same stop.
@@ -322,9 +317,9 @@ impl<'a> Cycle<'a> {
             suspects.give_verdict(heap);
         }
         self.survey.scanned = pool.scanned() - dead_but_kept;
-        self.survey.owned_scanned = pool.marked(Kind::OwnedScanned) + pool.marked(Kind::Counted);
-        self.survey.atomic = pool.marked(Kind::Atomic);
-        self.survey.owned_atomic = pool.marked(Kind::OwnedAtomic);
+        self.survey.owned_scanned = pool.marked(&Kind::OWNED_SCANNED);
+        self.survey.atomic = pool.marked(&[Kind::Atomic]);
+        self.survey.owned_atomic = pool.marked(&[Kind::OwnedAtomic]);
         if self.plan.mode == Mode::Concurrent {
             self.survey.sampled = self.collector.samples.end(heap);
         }

@@ -10,7 +10,7 @@ use super::client_steps;
 use super::{Cycle, Schedule};
 use crate::collector::finalize::orphans;
 use crate::collector::{Failure, Roots};
-use crate::heap::{Scope, sweep};
+use crate::heap::{Kind, Scope, sweep};
 use crate::platform::thread;
 use crate::policy::YoungCost;
 use crate::stats::Phase;
@@ -35,7 +35,7 @@ impl Schedule for Young<'_> {
             Ok(())
         })?;
         cycle.young_cost.walk = thread::cpu_time() - start;
-        heap.scanned_owned_blocks(Scope::Young)
+        heap.blocks_within(Scope::Young, &Kind::OWNED_SCANNED)
             .for_each(|block| heap.tables.reset_notes(block));
         cycle.mark_roots(self.0)?;
         // Time that the thread has spent without a processor is no reason to give up.

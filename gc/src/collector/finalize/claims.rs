@@ -89,7 +89,7 @@ impl Claims {
     pub fn outgoing(&self, heap: &Heap, scope: Scope) -> impl Iterator<Item = Range<usize>> {
         let mut pages = self.outgoing.members(heap.tables.grown()).peekable();
         if pages.peek().is_some() {
-            for block in heap.scanned_owned_blocks(scope) {
+            for block in heap.blocks_within(scope, &Kind::OWNED_SCANNED) {
                 for (group, notes) in heap.tables.all_notes(block).iter().enumerate() {
                     heap.tables
                         .reprieve(block, group, notes.claimed.load(Relaxed));
@@ -110,7 +110,7 @@ impl Claims {
     pub fn withdraw(&self, heap: &Heap, caches: &Caches) {
         self.suspend();
         (caches.queues()).for_each(|queue| queue.dying_bytes.store(0, Relaxed));
-        let blocks = heap.blocks_among(&[Kind::Droppable, Kind::OwnedScanned, Kind::Counted]);
+        let blocks = heap.blocks_among(&Kind::IN_CLAIMS);
         for notes in blocks.flat_map(|block| heap.tables.all_notes(block)) {
             if notes.claimed.load(Relaxed) != 0 {
                 notes.claimed.store(0, Relaxed);

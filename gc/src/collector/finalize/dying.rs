@@ -22,16 +22,15 @@ impl Unreached {
     /// Visits each group that has any, while the next one is being fetched.
     #[inline(always)]
     pub fn for_each(heap: &Heap, scope: Scope, mut visit: impl FnMut(Self)) {
-        let groups = heap
-            .blocks_within(scope, Kind::Droppable)
-            .flat_map(|block| {
-                (0..block.groups()).map(move |group| Self {
-                    block,
-                    group,
-                    cells: heap.tables.group(block, group).unmarked()
-                        & !heap.tables.notes(block, group).spent.load(Relaxed),
-                })
-            });
+        let blocks = heap.blocks_within(scope, &[Kind::Droppable]);
+        let groups = blocks.flat_map(|block| {
+            (0..block.groups()).map(move |group| Self {
+                block,
+                group,
+                cells: heap.tables.group(block, group).unmarked()
+                    & !heap.tables.notes(block, group).spent.load(Relaxed),
+            })
+        });
         let mut groups = groups.filter(|unreached| unreached.cells != 0).peekable();
         while let Some(unreached) = groups.next() {
             if let Some(next) = groups.peek() {

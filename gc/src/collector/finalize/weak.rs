@@ -82,7 +82,7 @@ impl WeakRefs {
     pub fn clear_dead(&self, scope: Scope) {
         let (heap, tables) = (self.heap, self.heap.tables);
         let clearing = Clearing::begin();
-        for block in heap.blocks_within(scope, Kind::Weak) {
+        for block in heap.blocks_within(scope, &[Kind::Weak]) {
             for cell in tables.cells(block, 0..block.cells(), |group, _| {
                 group.allocated.load(SeqCst)
             }) {

@@ -73,15 +73,16 @@ impl MarkPool {
         self.scratch.iter().find_map(FairMutex::try_join)
     }
 
-    /// Bytes of `kind` that this collection has marked.
-    pub fn marked(&self, kind: Kind) -> usize {
-        self.marked.0[kind as usize].load(Relaxed)
+    /// Bytes of these `kinds` that this collection has marked.
+    pub fn marked(&self, kinds: &[Kind]) -> usize {
+        let bytes = |&kind: &Kind| self.marked.0[kind as usize].load(Relaxed);
+        kinds.iter().map(bytes).sum()
     }
 
     /// Bytes that it has marked and had to scan.
     pub fn scanned(&self) -> usize {
         let kinds = Kind::ALL.into_iter().filter(|kind| !kind.is_atomic());
-        kinds.map(|kind| self.marked(kind)).sum()
+        kinds.map(|kind| self.marked(&[kind])).sum()
     }
 
     pub(super) fn add_marked(&self, bytes: [usize; Kind::ALL.len()]) {

@@ -24,7 +24,7 @@ const DONE: u32 = u32::MAX;
 /// The addresses of the condemned cells that lie on cycles, each after its maker.
 pub fn find_members(heap: &Heap, scope: Scope) -> io::Result<List<(Maker, usize)>> {
     let mut selection = Selection::new(heap)?;
-    for block in heap.scanned_owned_blocks(scope) {
+    for block in heap.blocks_within(scope, &Kind::OWNED_SCANNED) {
         selection.add(block, |group| {
             let notes = heap.tables.notes(block, group);
             notes.claimed.load(Relaxed) & !notes.spent.load(Relaxed)
