@@ -23,7 +23,7 @@ pub fn check(heap: &Heap, roots: &Roots<'_>) {
         fail(format_args!("the heap is damaged: {corruption}"));
     }
     for block in heap.blocks_among(&Kind::COLLECTED) {
-        let mut groups = (heap.tables.groups(block).iter()).zip(heap.tables.all_notes(block));
+        let mut groups = heap.tables.groups_with_notes(block);
         if groups.any(|(group, notes)| notes.waiters.load(SeqCst) != 0 && group.unmarked() == 0) {
             let start = block.start;
             fail(format_args!(
@@ -101,17 +101,9 @@ fn strong_part(heap: &Heap, cell: Cell) -> Option<Range<usize>> {
 fn check_field(heap: &Heap, slot: usize, word: usize) {
     check_word(heap, slot, word);
     // It points to a run's unused cell, which is about to be unmarked and handed out.
-    let is_spared = |cell: Cell| {
-        heap.tables
-            .group(cell.block, cell.group())
-            .spared
-            .load(SeqCst)
-            & cell.bit()
-            != 0
-    };
-    if heap
-        .block_at(word)
-        .is_some_and(|block| is_spared(Cell::at(block, word)))
+    if let Some(cell) = heap.block_at(word).map(|block| Cell::at(block, word))
+        && let group = heap.tables.group(cell.block, cell.group())
+        && group.spared.load(SeqCst) & cell.bit() != 0
     {
         heap.tables.false_pointers.note(word);
     }

@@ -21,6 +21,12 @@ pub fn ones(mut word: u64) -> impl Iterator<Item = usize> {
     })
 }
 
+/// How many bits are set in all of `words`.
+#[inline]
+pub fn count(words: impl IntoIterator<Item = u64>) -> usize {
+    words.into_iter().map(u64::count_ones).sum::<u32>() as usize
+}
+
 /// The stretches of set bits of `word`, lowest first.
 #[inline(always)]
 pub fn stretches(mut word: u64) -> impl Iterator<Item = Range<usize>> {

@@ -104,22 +104,15 @@ impl Heap {
 
     /// As [`Self::cell_at`], but never a cell that is only waiting to be swept.
     pub fn undead_cell_at(&self, word: usize) -> Option<Cell> {
-        let shape = self.tables.shape_at(word)?;
+        self.tables.reserved().contains(&word).then_some(())?;
         let space = self.space.lock();
-        let (block, record) = match shape
-            .slab_around(word)
-            .and_then(|_| self.tables.slab_at(word))
-        {
+        let (block, record) = match self.tables.slab_at(word) {
             // SAFETY: under the lock, a slab in the table has a record.
             Some(slab) => (slab, unsafe { self.tables.records.get(slab.start) }),
-            None => space
-                .record_at(word)
-                .map(|record| (record.block(), record))?,
+            None => space.record_at(word).map(|found| (found.block(), found))?,
         };
-        let cell = Cell::at(block, word);
-        (self.tables.is_allocated(cell)
-            && (self.tables.is_marked(cell) || !sweep::is_unswept(&space, record)))
-        .then_some(cell)
+        let cell = Some(Cell::at(block, word)).filter(|&cell| self.tables.is_allocated(cell))?;
+        (self.tables.is_marked(cell) || !sweep::is_unswept(&space, record)).then_some(cell)
     }
 
     /// The blocks of each of these `kinds`, in address order. Those that come or go meanwhile may be left out.

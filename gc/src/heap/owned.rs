@@ -7,7 +7,7 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
 use super::Heap;
-use super::bits::{first_stretch, masks, ones};
+use super::bits::{self, first_stretch, masks, ones};
 use super::block::{Block, GRANULE, GROUP_CELLS, Kind, MAX_GROUPS};
 use super::cell::Cell;
 use super::class::{Class, HUGE, owned_size};
@@ -126,7 +126,7 @@ fn new_owned_slab(heap: &Heap, kind: Kind, class: Class) -> Option<&'static Reco
 
 fn take_from(heap: &Heap, record: &Record, slots: &[Slot<usize>]) -> usize {
     let (slab, mut taken) = (record.block(), 0);
-    heap.tables.young.set(slab, true);
+    heap.tables.set_young(slab, true);
     record.released_pages.set(0);
     for (group, mask) in masks(0..slab.cells()) {
         let word = &heap.tables.group(slab, group).allocated;
@@ -206,7 +206,7 @@ unsafe fn return_group(
 /// # Safety
 /// They are allocated, and are not used again.
 pub unsafe fn free_owned_cells(heap: &Heap, block: Block, cells: &[u64; MAX_GROUPS]) {
-    let count: u32 = cells.iter().map(|bits| bits.count_ones()).sum();
+    let count = bits::count(*cells);
     let class = match block.class() {
         _ if count == 0 => return,
         // SAFETY: by the caller's promise.
@@ -227,7 +227,7 @@ pub unsafe fn free_owned_cells(heap: &Heap, block: Block, cells: &[u64; MAX_GROU
         // SAFETY: by the caller's promise, and they have been cleared.
         unsafe { return_group(heap, &mut partial, block, group, bits, least_free) };
     }
-    heap.owned.subtract(count as usize * class.size());
+    heap.owned.subtract(count * class.size());
 }
 
 /// Allocates a large owned block.

@@ -11,7 +11,7 @@ use crate::platform::page;
 use crate::platform::roots::Descriptor;
 
 /// The addresses that share a high half.
-const WINDOW: usize = 1 << 32;
+pub const WINDOW: usize = 1 << 32;
 /// How far apart the places are that are tried, and how much room is left around other things.
 const STEP: u32 = 16 << 20;
 /// The first place, a little past `i32::MIN`.

@@ -8,9 +8,8 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use super::block::{Block, Kind, MAX_GROUPS};
 use super::cell::Cell;
-use super::owned;
 use super::tables::Tables;
-use super::{Heap, Scope};
+use super::{Heap, Scope, bits, owned};
 
 /// Puts an allocated, owned cell in quarantine. Doing so twice is harmless.
 #[inline(always)]
@@ -35,16 +34,11 @@ fn blocks(heap: &Heap) -> impl Iterator<Item = (usize, Option<Block>)> {
 /// The bytes that are in quarantine.
 pub fn bytes(heap: &Heap) -> usize {
     let bytes_in = |block: Block| {
-        let spent = heap.tables.all_notes(block).iter();
-        let cells: u32 = spent
-            .map(|notes| notes.spent.load(Relaxed).count_ones())
-            .sum();
-        cells as usize * block.cell_size
+        let notes = heap.tables.all_notes(block).iter();
+        bits::count(notes.map(|notes| notes.spent.load(Relaxed))) * block.cell_size
     };
-    blocks(heap)
-        .filter_map(|(_, block)| block)
-        .map(bytes_in)
-        .sum()
+    let blocks = blocks(heap).filter_map(|(_, block)| block);
+    blocks.map(bytes_in).sum()
 }
 
 /// The owned bytes that are not.
@@ -67,10 +61,9 @@ pub fn release_unreached(heap: &Heap, scope: Scope) {
 /// Returns whether any of the block's cells stay in quarantine.
 fn release_in(heap: &Heap, scope: Scope, block: Block) -> bool {
     let mut staying = 0;
-    let (groups, notes) = (heap.tables.groups(block), heap.tables.all_notes(block));
     // The block itself may go with its last cell, so its tables are read before any is freed.
     let mut freed = [0; MAX_GROUPS];
-    for ((freed, group), notes) in freed.iter_mut().zip(groups).zip(notes) {
+    for (freed, (group, notes)) in freed.iter_mut().zip(heap.tables.groups_with_notes(block)) {
         let spent = notes.spent.load(SeqCst);
         *freed = spent & !group.marked.load(SeqCst) & !notes.claimed.load(Relaxed);
         if spent != 0 {
@@ -79,9 +72,8 @@ fn release_in(heap: &Heap, scope: Scope, block: Block) -> bool {
     }
     if scope == Scope::Whole {
         // Or the program could take as much again meanwhile, unpaced, and each release would be larger than the last.
-        let cells: u32 = freed.iter().map(|cells| cells.count_ones()).sum();
-        heap.owned
-            .keep_growth_despite(cells as usize * block.cell_size);
+        let bytes = bits::count(freed) * block.cell_size;
+        heap.owned.keep_growth_despite(bytes);
     }
     // SAFETY: the owner has freed the cells, and nothing points into them.
     unsafe { owned::free_owned_cells(heap, block, &freed) };

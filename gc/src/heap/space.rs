@@ -146,7 +146,7 @@ impl Space {
             }
         }
         if let Some(record) = self.ready[kind as usize][class.index()].pop_front() {
-            self.tables.young.set(record.block(), true);
+            self.tables.set_young(record.block(), true);
             record.released_pages.set(0);
             return Some(record.block());
         }
@@ -320,7 +320,7 @@ impl Space {
         record.released_pages.set(0);
         self.bytes[block.kind as usize] += block.span().len();
         self.tables.list(block);
-        self.tables.young.set(block, block.kind != Kind::Spare);
+        self.tables.set_young(block, block.kind != Kind::Spare);
     }
 
     fn unlist(&mut self, block: Block) {

@@ -8,7 +8,7 @@ use intrusive_collections::Bound;
 use super::block::{Block, Kind};
 use super::record::Record;
 use super::space::Space;
-use super::tables::{Era, Stage};
+use super::tables::Stage;
 use super::young::Scope;
 use crate::platform::arch;
 use crate::platform::memory::at;
@@ -26,21 +26,17 @@ const RESCANS_PER_FREE_CELL: usize = 2;
 
 /// Ends a full collection: every collected block is now unswept.
 pub fn flip(space: &mut Space, idle_allowance: usize, keeps_marks: bool) {
+    let tables = space.tables;
     space.keeps_marks = keeps_marks;
-    space.tables.litter.insert(space.tables.grown());
-    space.tables.young.starts.remove(space.tables.grown());
+    tables.litter.insert(tables.grown());
+    tables.young.remove(tables.grown());
     debug_assert!(space.sweep_from.is_none());
-    space
-        .ready
-        .as_flattened_mut()
-        .iter_mut()
-        .for_each(|list| list.fast_clear());
+    for list in space.ready.as_flattened_mut() {
+        list.fast_clear();
+    }
     space.sweep_from = Some(0);
     space.idle_allowance = idle_allowance;
-    space.tables.set_era(Era {
-        epoch: space.tables.era().epoch + 1,
-        stage: Stage::White,
-    });
+    tables.set_era(tables.era().epoch + 1, Stage::White);
 }
 
 /// Ends a young collection, by sweeping the young blocks. The world must be stopped, and no thread
@@ -133,7 +129,7 @@ fn sweep_block(space: &mut Space, record: &'static Record, scope: Scope) -> usiz
         }
         group.spared.store(0, Relaxed);
     }
-    space.tables.young.set(block, spared != 0);
+    space.tables.set_young(block, spared != 0);
     if matches!(block.kind, Kind::Droppable | Kind::Weak) {
         space.tables.reset_notes(block);
     }

@@ -18,7 +18,7 @@ use super::owned::OwnedBytes;
 use super::record::Records;
 use super::residency::Residency;
 use super::shelves::Shelves;
-use super::young::{Scope, YoungBlocks};
+use super::young::Scope;
 use crate::platform::extra;
 use crate::platform::memory::{self, HUGE_PAGE, Reservation};
 use crate::platform::reservation::Growth;
@@ -62,8 +62,8 @@ pub struct Tables {
     /// The tree's answers for large blocks.
     pub large: LargeBlocks,
     pub(super) records: Records,
-    /// Which blocks may hold young cells.
-    pub young: YoungBlocks,
+    /// Where the blocks start that may hold young cells.
+    pub(super) young: Bitmap<MAX_CELL>,
     /// Which granules take memory.
     pub residency: Residency,
     pub(super) empty_pages: EmptyPages,
@@ -96,7 +96,7 @@ impl Tables {
             starts: Kind::ALL.map(|_| Bitmap::new(reservation, heap)),
             large: LargeBlocks::new(reservation, heap),
             records: Records::new(reservation, heap),
-            young: YoungBlocks::new(reservation, heap),
+            young: Bitmap::new(reservation, heap),
             residency: Residency::new(reservation, heap),
             empty_pages: EmptyPages::new(reservation, heap),
             litter: Bitmap::new(reservation, heap),
@@ -160,16 +160,13 @@ impl Tables {
         }
     }
 
-    pub(super) fn set_era(&self, era: Era) {
-        self.era.store(era.epoch << 2 | era.stage as usize, SeqCst);
+    pub(super) fn set_era(&self, epoch: usize, stage: Stage) {
+        self.era.store(epoch << 2 | stage as usize, SeqCst);
     }
 
     /// Moves to `stage`. The world must be stopped.
     pub fn enter(&self, stage: Stage) {
-        self.set_era(Era {
-            stage,
-            ..self.era()
-        });
+        self.set_era(self.era().epoch, stage);
     }
 
     /// Runs `body`, during which the caller keeps the program stopped.
@@ -245,10 +242,15 @@ impl Tables {
         &self.notes[self.first_group(block.start)..][..block.groups()]
     }
 
+    /// Each group of `block`, with the notes on it.
+    pub fn groups_with_notes(&self, block: Block) -> impl Iterator<Item = (&Group, &Notes)> {
+        self.groups(block).iter().zip(self.all_notes(block))
+    }
+
     /// How many of its cells are allocated.
     pub fn allocated_cells(&self, block: Block) -> usize {
-        let count = |group: &Group| group.allocated.load(Relaxed).count_ones() as usize;
-        self.groups(block).iter().map(count).sum()
+        let groups = self.groups(block).iter();
+        bits::count(groups.map(|group| group.allocated.load(Relaxed)))
     }
 
     /// Whether `cell`'s *allocated* bit is set.
@@ -305,7 +307,7 @@ impl Tables {
     #[inline]
     pub fn spare(&self, block: Block, group: usize, cells: u64) {
         if cells != 0 && self.group(block, group).spared.fetch_or(cells, Relaxed) == 0 {
-            self.young.set(block, true);
+            self.set_young(block, true);
         }
     }
 
@@ -339,7 +341,7 @@ impl Tables {
 
     /// Clears all of that but the marks.
     pub fn reset_notes(&self, block: Block) {
-        for (group, notes) in self.groups(block).iter().zip(self.all_notes(block)) {
+        for (group, notes) in self.groups_with_notes(block) {
             // An owned cell may be allocated and put in quarantine at this moment.
             notes.reset(match block.kind {
                 Kind::Droppable => group.allocated.load(Relaxed),
@@ -350,7 +352,7 @@ impl Tables {
 
     /// An address at or up to [`MAX_CELL`] before the start of each block of `kind` in `scope`.
     pub(super) fn starts_of(&self, kind: Kind, scope: Scope) -> impl Iterator<Item = usize> {
-        let young = (scope == Scope::Young).then_some(&self.young.starts);
+        let young = (scope == Scope::Young).then_some(&self.young);
         self.starts[kind as usize].members_within(young, self.grown())
     }
 
@@ -360,36 +362,30 @@ impl Tables {
 
     /// Enters `block`, with no cell allocated.
     pub(super) fn list(&self, block: Block) {
-        self.groups(block)
-            .iter()
-            .for_each(|group| group.allocated.store(0, Relaxed));
+        for (group, notes) in self.groups_with_notes(block) {
+            group.allocated.store(0, Relaxed);
+            notes.reset(0);
+        }
         self.whiten(block);
-        self.all_notes(block)
-            .iter()
-            .for_each(|notes| notes.reset(0));
-        self.publish(block, true);
+        self.starts[block.kind as usize].set(block.start, true);
+        match block.class() {
+            Some(_) => self.set_shape(block, Shape::of(block)),
+            None => self.large.insert(block),
+        }
     }
 
     /// Takes `block` out.
     pub(super) fn unlist(&self, block: Block) {
-        self.publish(block, false);
+        self.starts[block.kind as usize].set(block.start, false);
+        match block.class() {
+            Some(_) => self.set_shape(block, Shape::NO_SLAB),
+            None => self.large.remove(block),
+        }
         self.group(block, 0).allocated.store(0, Relaxed);
     }
 
-    fn publish(&self, block: Block, present: bool) {
-        self.starts[block.kind as usize].set(block.start, present);
-        if block.class().is_some() {
-            let shape = if present {
-                Shape::of(block)
-            } else {
-                Shape::NO_SLAB
-            };
-            self.shapes[(block.start - self.base) / GRANULE].store(shape.0, Release);
-        } else if present {
-            self.large.insert(block);
-        } else {
-            self.large.remove(block);
-        }
+    fn set_shape(&self, slab: Block, shape: Shape) {
+        self.shapes[(slab.start - self.base) / GRANULE].store(shape.0, Release);
     }
 
     /// Gives back the pages of the tables that describe only `free`.

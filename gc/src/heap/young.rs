@@ -1,13 +1,9 @@
 //! The blocks that may hold young cells, which are all that a young collection has to look through.
 
-use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::Heap;
-use super::bits::Bitmap;
 use super::block::{Block, Kind};
-use super::class::MAX_CELL;
-use crate::platform::memory::Reservation;
+use super::{Heap, Tables};
 
 /// Which blocks a collection is about.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -19,30 +15,20 @@ pub enum Scope {
     Young,
 }
 
-/// A set of blocks, by where they start.
-pub struct YoungBlocks {
-    pub(super) starts: Bitmap<MAX_CELL>,
-}
-
-impl YoungBlocks {
-    pub(super) fn new(reservation: &mut Reservation, heap: &Range<usize>) -> Self {
-        let starts = Bitmap::new(reservation, heap);
-        Self { starts }
+impl Tables {
+    /// Whether `block` may hold young cells.
+    #[inline]
+    pub fn is_young(&self, block: Block) -> bool {
+        self.young.contains(block.start)
     }
 
-    /// Whether `block` is one of them.
+    /// Says whether it may.
     #[inline]
-    pub fn contains(&self, block: Block) -> bool {
-        self.starts.contains(block.start)
-    }
-
-    /// Makes it one, or not.
-    #[inline]
-    pub fn set(&self, block: Block, is_young: bool) {
+    pub fn set_young(&self, block: Block, is_young: bool) {
         if is_young {
-            self.starts.insert(block.start..block.start + 1);
+            self.young.insert(block.start..block.start + 1);
         } else {
-            self.starts.remove(block.start..block.start + 1);
+            self.young.remove(block.start..block.start + 1);
         }
     }
 }
@@ -56,7 +42,7 @@ impl Heap {
 
     fn age(&self, block: Block) {
         let (tables, mut young) = (self.tables, 0);
-        for (group, notes) in tables.groups(block).iter().zip(tables.all_notes(block)) {
+        for (group, notes) in tables.groups_with_notes(block) {
             let spared = group.spared.load(Relaxed);
             if spared != 0 {
                 group.marked.fetch_and(!spared, Relaxed);
@@ -65,13 +51,13 @@ impl Heap {
             young |= spared | notes.claimed.load(Relaxed);
         }
         if young != 0 {
-            tables.young.set(block, true);
-        } else if tables.young.contains(block) {
+            tables.set_young(block, true);
+        } else if tables.is_young(block) {
             // The program is running, and may have freed the block. A collected one that has taken its
             // place must stay young, or its destructors and weak references would be passed over.
             let _space = self.space.lock();
             if self.block_at(block.start) == Some(block) {
-                tables.young.set(block, false);
+                tables.set_young(block, false);
             }
         }
     }
@@ -81,6 +67,7 @@ impl Heap {
 mod tests {
     use super::*;
     use crate::heap::Class;
+    use crate::platform::memory::Reservation;
 
     #[test]
     fn a_block_that_replaces_one_that_is_being_aged_stays_young() {
@@ -90,12 +77,12 @@ mod tests {
         let record = new_slab(Kind::OwnedScanned);
         let owned = record.block();
         heap.age(owned);
-        assert!(!heap.tables.young.contains(owned));
+        assert!(!heap.tables.is_young(owned));
 
         heap.space.lock().retire(record);
         let weak = new_slab(Kind::Weak).block();
         assert_eq!(weak.start, owned.start);
         heap.age(owned);
-        assert!(heap.tables.young.contains(weak));
+        assert!(heap.tables.is_young(weak));
     }
 }

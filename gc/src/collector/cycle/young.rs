@@ -86,7 +86,7 @@ pub(super) fn cost_of(cycle: &Cycle<'_>) -> YoungCost {
 pub(super) fn consider_written_orphans(cycle: &mut Cycle<'_>) {
     let tables = cycle.heap.tables;
     (cycle.collector.open_pages.parts()).for_each(|(block, part)| {
-        if block.kind.is_owned_scanned() && !tables.young.contains(block) {
+        if block.kind.is_owned_scanned() && !tables.is_young(block) {
             orphans(tables, block, block.cells_touching(&part))
                 .for_each(|orphan| cycle.worker.marker.consider(orphan));
         }

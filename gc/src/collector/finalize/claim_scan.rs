@@ -176,7 +176,7 @@ impl ClaimScan<'_> {
             && self.push(cell.span());
         if is_new {
             if before == 0 {
-                self.tables.young.set(cell.block, true);
+                self.tables.set_young(cell.block, true);
             }
             claimed.store(before | cell.bit(), Relaxed);
             prefetch(cell.span().start);
@@ -203,7 +203,7 @@ impl ClaimScan<'_> {
             }
             if claimed != 0 {
                 self.read_owned();
-                tables.young.set(block, true);
+                tables.set_young(block, true);
                 tables.notes(block, group).claimed.store(claimed, Relaxed);
             }
         }

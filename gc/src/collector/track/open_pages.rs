@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::{Pass, RememberedSet};
 use crate::heap::bits::{self, Bitmap};
-use crate::heap::{Block, Heap, Kind};
+use crate::heap::{Block, Group, Heap, Kind};
 use crate::platform::memory::{PAGE, Reservation};
 use crate::platform::tracking::Tracker;
 
@@ -78,15 +78,10 @@ impl OpenPages {
         let (tables, remembered) = (self.heap.tables, self.remembered);
         let (mut stretch, mut old_pages) = (0..0, 0);
         self.parts().for_each(|(block, part)| {
-            let is_young = are_all_young || tables.young.contains(block);
-            let old_cells = tables
-                .groups(block)
-                .iter()
-                .map(|group| group.old())
-                .filter(|&cells| cells != 0);
+            let is_young = are_all_young || tables.is_young(block);
+            let old_cells = tables.groups(block).iter().map(Group::old);
             // Such a block is about to be allocated from again, or freed.
-            if is_young && 2 * old_cells.map(u64::count_ones).sum::<u32>() as usize <= block.cells()
-            {
+            if is_young && 2 * bits::count(old_cells) <= block.cells() {
                 return;
             }
             let pages = part.start & !(PAGE - 1)..part.end.next_multiple_of(PAGE);

@@ -25,10 +25,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::Origin;
 use crate::heap::Heap;
+use crate::heap::placement::WINDOW;
 use scan::Scan;
-
-/// The addresses that share a high half.
-const WINDOW: usize = 1 << 32;
 
 /// Something that the program has done at least once.
 pub struct Latch(AtomicBool);
