@@ -94,7 +94,7 @@ pub const fn value_offset(align: usize) -> usize {
 #[track_caller]
 fn allocate<T: ?Sized>(
     layout: Layout,
-    kind: Kind,
+    pointer_free: bool,
     trailer: usize,
 ) -> Result<(Range<usize>, usize), OutOfMemory> {
     if !cfg!(feature = "global-allocator") {
@@ -103,10 +103,10 @@ fn allocate<T: ?Sized>(
         );
     }
     pieces::HANDLE_MADE.set();
-    let offset = if kind == Kind::Droppable {
-        value_offset(layout.align())
-    } else {
-        0
+    let (kind, offset) = match (needs_drop::<T>(), pointer_free) {
+        (true, _) => (Kind::Droppable, value_offset(layout.align())),
+        (false, true) => (Kind::Atomic, 0),
+        (false, false) => (Kind::Scanned, 0),
     };
     // Even a value of no size must lie inside its cell, or its handle would keep the next one.
     let size = offset + layout.size().max(1).next_multiple_of(WORD) + trailer;
@@ -115,15 +115,6 @@ fn allocate<T: ?Sized>(
         .ok_or(OutOfMemory)?
         .get();
     Ok((start..start + granted_size(whole), start + offset))
-}
-
-#[inline(always)]
-fn kind_for<T: ?Sized>(pointer_free: bool) -> Kind {
-    match (needs_drop::<T>(), pointer_free) {
-        (true, _) => Kind::Droppable,
-        (false, true) => Kind::Atomic,
-        (false, false) => Kind::Scanned,
-    }
 }
 
 /// Who may drop a `T`. If `shared`, any thread may.
@@ -163,7 +154,7 @@ pub unsafe fn create<T: 'static>(value: T, shared: bool) -> Result<NonNull<T>, O
 #[inline(always)]
 #[track_caller]
 pub fn reserve<T: 'static>() -> Result<NonNull<T>, OutOfMemory> {
-    let (_, place) = allocate::<T>(Layout::new::<T>(), kind_for::<T>(is_pointer_free::<T>()), 0)?;
+    let (_, place) = allocate::<T>(Layout::new::<T>(), is_pointer_free::<T>(), 0)?;
     // SAFETY: objects are not at address 0.
     Ok(unsafe { NonNull::new_unchecked(at(place)) })
 }
@@ -216,11 +207,8 @@ pub unsafe fn create_unsized<T: ?Sized + 'static>(
     } else {
         0
     };
-    let (cell, place) = allocate::<T>(
-        layout,
-        kind_for::<T>(pointer_free || layout.align() < WORD),
-        trailer_size,
-    )?;
+    let pointer_free = pointer_free || layout.align() < WORD;
+    let (cell, place) = allocate::<T>(layout, pointer_free, trailer_size)?;
     let moved = arch::with_exposed_address(value, place).cast_mut();
     // SAFETY: the cell is new, and laid out for this value and its trailer.
     unsafe {
