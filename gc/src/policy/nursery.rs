@@ -94,7 +94,7 @@ impl Trials {
 }
 
 /// The state of young collections while they go on. Amounts are in bytes.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(super) struct Nursery {
     pub size: usize,
     /// The time that they have saved. It is capped, so that old savings do not hide a change.
@@ -121,11 +121,7 @@ impl Nursery {
             balance: before.map_or(time / 4, |before| before.balance),
             is_audited,
             floor: spent,
-            promoted: 0,
-            freed: 0,
-            count: 0,
-            scanned: 0,
-            rescanned: 0,
+            ..Self::default()
         }
     }
 

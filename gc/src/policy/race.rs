@@ -49,7 +49,7 @@ pub fn rest_after(time: Duration) -> Duration {
 }
 
 /// The terms of one race. Amounts are in bytes.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Race {
     /// How much of the budget had been spent when it began.
     pub start: usize,
@@ -67,11 +67,9 @@ impl Race {
     /// For when there is nothing left to mark, and so much of the budget may be `spent`.
     pub fn up_to(spent: usize) -> Self {
         Self {
-            start: 0,
             runway: spent,
             overrun: spent,
-            work: 0,
-            is_throttled: false,
+            ..Self::default()
         }
     }
 

@@ -32,6 +32,7 @@ impl Pending {
 }
 
 /// A first-in, first-out list, which uses only as much of its table as it has needed.
+#[derive(Default)]
 struct Ring {
     table: &'static mut [Granule],
     capacity: usize,
@@ -67,6 +68,7 @@ pub struct GreyQueue {
 }
 
 /// On a cache line of its own.
+#[derive(Default)]
 #[repr(align(128))]
 struct QueueState {
     ring: Lock<Ring>,
@@ -78,21 +80,17 @@ struct QueueState {
 impl GreyQueue {
     /// An empty one, for a heap of this size.
     pub fn new(reservation: &mut Reservation, heap_bytes: usize) -> Self {
-        let table = reservation.table((heap_bytes / GRANULE).next_power_of_two());
-        let ring = Lock::new(Ring {
-            table,
+        let granules = heap_bytes / GRANULE;
+        let ring = Ring {
+            table: reservation.table(granules.next_power_of_two()),
             capacity: 1,
-            first: 0,
-            len: 0,
-            busy: 0,
-        });
-        let (len, outstanding) = Default::default();
+            ..Ring::default()
+        };
         Self {
-            pending: reservation.growing_table(heap_bytes / GRANULE),
+            pending: reservation.growing_table(granules),
             state: QueueState {
-                ring,
-                len,
-                outstanding,
+                ring: Lock::new(ring),
+                ..QueueState::default()
             },
         }
     }
