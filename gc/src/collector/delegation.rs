@@ -44,10 +44,8 @@ impl Delegation {
         is_awaited: impl Fn() -> bool,
     ) {
         const LONGEST_NAP: Duration = Duration::from_secs(1);
-        if let Some(rest) = LAST_END
-            .get()
-            .and_then(|end| gap.checked_sub(end.elapsed()))
-        {
+        let since_last = LAST_END.get().map(|end| end.elapsed());
+        if let Some(rest) = since_last.and_then(|time| gap.checked_sub(time)) {
             futex::nap(rest);
         }
         self.step.store((&raw mut step).cast(), Relaxed);

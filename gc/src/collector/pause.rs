@@ -75,10 +75,8 @@ impl Pauses {
                 result
             });
             // Once the others run again, they may take this thread's processor; that is no pause.
-            let end = self
-                .last_resume
-                .filter(|&end| end > start)
-                .unwrap_or_else(Instant::now);
+            let resumed = self.last_resume.filter(|&end| end > start);
+            let end = resumed.unwrap_or_else(Instant::now);
             let duration = end - start;
             record(context, Pause { start, duration });
             trace::span("pause", "pause", start, end);

@@ -165,13 +165,11 @@ impl Block {
     /// The addresses that it takes from the block allocator.
     #[inline(always)]
     pub fn span(self) -> Range<usize> {
-        self.start
-            ..self.start
-                + if self.inverse == 0 {
-                    self.cell_size
-                } else {
-                    SLAB_BYTES
-                }
+        let len = match self.inverse {
+            0 => self.cell_size,
+            _ => SLAB_BYTES,
+        };
+        self.start..self.start + len
     }
 
     /// The number of the cell that holds `address`. In the slack at a slab's end, that is one more

@@ -119,9 +119,7 @@ impl Ephemeron {
 
     /// The key's cell, and the word that holds the value.
     pub fn edge(&self, heap: &Heap) -> Option<(Cell, std::ops::Range<usize>)> {
-        Some((
-            self.key_cell(heap)?,
-            addresses_of(std::slice::from_ref(&self.value)),
-        ))
+        let value = addresses_of(std::slice::from_ref(&self.value));
+        Some((self.key_cell(heap)?, value))
     }
 }

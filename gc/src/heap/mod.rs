@@ -87,11 +87,8 @@ impl Heap {
 
     #[inline(never)]
     fn large_block_at(&self, address: usize) -> Option<Block> {
-        let mut near = self
-            .tables
-            .grown()
-            .contains(&address)
-            .then(|| self.tables.large.near(address))?;
+        self.tables.grown().contains(&address).then_some(())?;
+        let mut near = self.tables.large.near(address);
         near.find(|block| block.span().contains(&address))
     }
 
@@ -185,12 +182,9 @@ impl Heap {
 
     /// Every lock, in the order in which they may be taken.
     pub fn locks(&self) -> impl Iterator<Item = &dyn ForkLock> {
-        let pools = self
-            .pools
-            .as_flattened()
-            .iter()
-            .map(|pool| &pool.0 as &dyn ForkLock);
+        let pools = self.pools.as_flattened().iter();
         pools
+            .map(|pool| &pool.0 as &dyn ForkLock)
             .chain([&self.space as &dyn ForkLock])
             .chain(self.tables.shelves.locks())
     }

@@ -86,13 +86,10 @@ pub fn take_owned(heap: &Heap, kind: Kind, class: Class, slots: &[Slot<usize>]) 
     let mut taken = 0;
     while taken < slots.len() {
         if partial.is_empty() {
-            let Some(record) = (taken == 0)
-                .then(|| new_owned_slab(heap, kind, class))
-                .flatten()
-            else {
-                break;
-            };
-            partial.push_front(record);
+            match (taken == 0).then(|| new_owned_slab(heap, kind, class)) {
+                Some(Some(record)) => partial.push_front(record),
+                _ => break,
+            }
         }
         let record = partial
             .front()

@@ -79,10 +79,8 @@ fn is_safe_to_read(heap: &Heap, range: &Range<usize>) -> bool {
         |block: Block| !block.kind.is_owned_scanned() || block.cell_size < PAGE;
     // The block may have been freed, and its pages have become another's.
     let is_whole = |block: &Block| range.end <= block.span().end;
+    let block = || heap.block_at(range.start).filter(is_whole);
     range.len() < PAGE
-        || heap
-            .block_at(range.start)
-            .filter(is_whole)
-            .is_some_and(is_never_protected)
+        || block().is_some_and(is_never_protected)
         || heap.tables.is_still() && extra().is_readable(range)
 }

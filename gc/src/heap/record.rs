@@ -88,12 +88,10 @@ pub struct Records {
 impl Records {
     /// Places for the blocks of `heap`.
     pub fn new(reservation: &mut Reservation, heap: &Range<usize>) -> Self {
-        let table = reservation
-            .take_growing(heap.len() / MAX_CELL * size_of::<Record>())
-            .start;
+        let bytes = heap.len() / MAX_CELL * size_of::<Record>();
         Self {
             heap_start: heap.start,
-            table,
+            table: reservation.take_growing(bytes).start,
         }
     }
 

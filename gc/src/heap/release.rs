@@ -13,11 +13,8 @@ const SLACK: usize = 16 << 20;
 
 /// Resident bytes that hold nothing, beyond those that the program will soon need.
 fn excess(space: &Space) -> usize {
-    space
-        .tables
-        .residency
-        .bytes()
-        .saturating_sub(space.used_bytes() + space.idle_allowance + SLACK)
+    let needed = space.used_bytes() + space.idle_allowance + SLACK;
+    space.tables.residency.bytes().saturating_sub(needed)
 }
 
 /// Notes that `span` is about to be used. If that takes new memory although plenty lies idle,

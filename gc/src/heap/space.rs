@@ -13,7 +13,7 @@ use super::class::{CLASSES, Class, GRAIN, granted_size};
 use super::record::{Record, SlabList, Tree};
 use super::residency::TAG_REACH;
 use super::tables::{Stage, Tables};
-use super::{release, shelves, sweep};
+use super::{Notes, release, shelves, sweep};
 use crate::locks::{self, Critical};
 use crate::platform::memory;
 
@@ -118,10 +118,8 @@ impl Space {
 
     /// The record of the block that holds `address`.
     pub(super) fn record_at(&self, address: usize) -> Option<&'static Record> {
-        let record = self
-            .tree
-            .upper_bound(Bound::Included(&address))
-            .clone_pointer()?;
+        let below = self.tree.upper_bound(Bound::Included(&address));
+        let record = below.clone_pointer()?;
         record.block().span().contains(&address).then_some(record)
     }
 
@@ -216,11 +214,8 @@ impl Space {
         let block = Block::large(start, kind, size);
         let untouched = self.tables.residency.untouched_part(block.span());
         let fresh = Fresh::new(self.tables, block.span(), untouched);
-        release::shed_idle_memory(
-            self,
-            self.tables.residency.absent_bytes(block.span()),
-            limit,
-        );
+        let added = self.tables.residency.absent_bytes(block.span());
+        release::shed_idle_memory(self, added, limit);
         self.enrol(block);
         if kind == Kind::Droppable {
             // The caller clears it later, but a child forked before then would find it dead.
@@ -280,10 +275,8 @@ impl Space {
         let record = self
             .record_at(start)
             .filter(|_| size <= self.tables.reserved().len())?;
-        let (old, new) = (
-            record.block(),
-            Block::large(start, record.block().kind, size),
-        );
+        let old = record.block();
+        let new = Block::large(start, old.kind, size);
         // SAFETY: the tree has a block there.
         if !unsafe { self.blocks.resize_in_place(pointer(start), size) } {
             return None;
@@ -335,13 +328,8 @@ impl Space {
         self.tables
             .false_pointers
             .excuse(block.start..block.span().end + GRAIN);
-        let is_claimed = || {
-            self.tables
-                .all_notes(block)
-                .iter()
-                .any(|notes| notes.claimed.load(Relaxed) != 0)
-        };
-        if block.kind.is_owned_scanned() && is_claimed() {
+        let is_claimed = |notes: &Notes| notes.claimed.load(Relaxed) != 0;
+        if block.kind.is_owned_scanned() && self.tables.all_notes(block).iter().any(is_claimed) {
             self.tables.claims_broken.store(true, SeqCst);
         }
     }

@@ -192,11 +192,8 @@ impl Tables {
     pub fn shape_finder(&self) -> impl Fn(usize) -> Option<Shape> + use<> {
         let (base, shapes) = (self.base, self.shapes);
         move |address| {
-            Some(Shape(
-                shapes
-                    .get(address.wrapping_sub(base) / GRANULE)?
-                    .load(Acquire),
-            ))
+            let shape = shapes.get(address.wrapping_sub(base) / GRANULE)?;
+            Some(Shape(shape.load(Acquire)))
         }
     }
 

@@ -344,16 +344,12 @@ impl Caches {
 
     /// Bytes of collected memory that have been handed out.
     pub fn allocated_bytes(&self) -> u64 {
-        let unused = |cache: &Cache| {
-            cache
-                .runs()
-                .flat_map(Run::remainder)
-                .map(|cells| cells.len() as u64)
-                .sum::<u64>()
+        let handed_out = |cache: &Cache| {
+            let taken = cache.allocated.load(Relaxed);
+            let unused = cache.runs().flat_map(Run::remainder);
+            taken.saturating_sub(unused.map(|cells| cells.len() as u64).sum())
         };
-        self.iter()
-            .map(|cache| cache.allocated.load(Relaxed).saturating_sub(unused(cache)))
-            .sum()
+        self.iter().map(handed_out).sum()
     }
 
     /// Frees the caches of the threads that a forked child does not have. They may have been in the
@@ -368,10 +364,7 @@ impl Caches {
         for cache in others {
             cache.runs().for_each(Run::forget);
             cache.magazines().for_each(Magazine::forget);
-            cache
-                .queues()
-                .into_iter()
-                .for_each(FinalizationQueue::forget);
+            cache.queues().iter().for_each(|queue| queue.forget());
             cache.vacate();
         }
     }

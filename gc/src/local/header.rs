@@ -67,14 +67,8 @@ impl Header {
         cache
             .undropped
             .set(cache.undropped.get() + usize::from(!shared));
-        self.link.store(
-            if shared {
-                Owner::ANY.0
-            } else {
-                cache.owner().0
-            },
-            Relaxed,
-        );
+        let owner = if shared { Owner::ANY } else { cache.owner() };
+        self.link.store(owner.0, Relaxed);
         // Last, so that a child forked meanwhile never drops half a value.
         self.destructor
             .store(destructor as usize | anywhere, Release);

@@ -57,10 +57,8 @@ impl FinalizationQueue {
 
     /// Makes the dying due, and returns whether there were any.
     pub fn release_dying(&self) -> bool {
-        let (first, last) = (
-            self.first_dying.swap(0, Relaxed),
-            self.last_dying.swap(0, Relaxed),
-        );
+        let first = self.first_dying.swap(0, Relaxed);
+        let last = self.last_dying.swap(0, Relaxed);
         if first != 0 {
             self.heads[Self::RELEASED].update(SeqCst, SeqCst, |due| {
                 // SAFETY: the dying are marked, so they have not been swept.

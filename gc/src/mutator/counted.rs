@@ -48,11 +48,8 @@ fn allocate_slowly(
     do_chores(kind, is_send);
     let cell = owned::allocate_of_kind(kind, layout, false);
     if names::is_on() {
-        naming::note(
-            NonZeroUsize::new(cell.addr()),
-            name(),
-            Some(Location::caller()),
-        );
+        let object = NonZeroUsize::new(cell.addr());
+        naming::note(object, name(), Some(Location::caller()));
     }
     cell
 }

@@ -347,10 +347,8 @@ unsafe impl GlobalAlloc for Owned {
         if !is_kept && unsafe { resize(start.addr(), old, new) } {
             return at(start.addr());
         }
-        let (moved, bytes) = (
-            allocate_of_kind(kind_of(new), new, false),
-            size.min(old.size()),
-        );
+        let moved = allocate_of_kind(kind_of(new), new, false);
+        let bytes = size.min(old.size());
         if !moved.is_null() {
             // SAFETY: both allocations are that long, and the caller gives up the old one.
             unsafe {

@@ -41,10 +41,8 @@ impl Forecast {
         (self.scanned, self.dying) = (survey.scanned, survey.dying);
         let work = self.scanned + self.dying;
         if work >= MEASURABLE_BYTES {
-            let (old, new) = (
-                self.picos_per_byte,
-                survey.time.as_nanos() as usize * 1000 / work,
-            );
+            let old = self.picos_per_byte;
+            let new = survey.time.as_nanos() as usize * 1000 / work;
             // A slow collection may only have lost its processor, so bad news counts for less.
             let blend = match new < old {
                 true => (old + new) / 2,

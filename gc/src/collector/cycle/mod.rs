@@ -212,12 +212,9 @@ impl<'a> Cycle<'a> {
                 // SAFETY: ranges of roots are readable.
                 unsafe { marker.scan_roots(range.clone()) };
                 if origin.is_stack() {
+                    let keep = |piece: pieces::Piece| marker.consider(piece.address);
                     // SAFETY: as above.
-                    unsafe {
-                        pieces::for_each(heap, origin, range, |piece| {
-                            marker.consider(piece.address)
-                        })
-                    };
+                    unsafe { pieces::for_each(heap, origin, range, keep) };
                 }
             })
         };
@@ -337,9 +334,8 @@ impl<'a> Cycle<'a> {
     fn finalize(&mut self) {
         let (heap, pool, caches) = (self.heap, self.pool, self.caches);
         let start = Instant::now();
-        dying::flag(heap, self.scope, caches, |start| {
-            self.worker.marker.consider(start)
-        });
+        let mark = |object| self.worker.marker.consider(object);
+        dying::flag(heap, self.scope, caches, mark);
         for words in pool.claims.outgoing(heap, self.scope) {
             self.worker.marker.scan(words);
         }
@@ -364,9 +360,7 @@ impl<'a> Cycle<'a> {
         self.survey.time = work.map(|(_, time)| time).sum();
         if self.report.concurrent {
             // In one pause, every helper would have marked, and nothing would have been scanned twice.
-            let Survey {
-                time, finalizing, ..
-            } = self.survey;
+            let (time, finalizing) = (self.survey.time, self.survey.finalizing);
             let shared = time.saturating_sub(finalizing) * (1 + self.helpers as u32)
                 / (1 + self.hired as u32);
             self.survey.time = (shared + finalizing) * 3 / 4;

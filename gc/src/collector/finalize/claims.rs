@@ -66,10 +66,8 @@ impl Claims {
     #[inline(never)]
     pub fn add_to_sum(&self, tables: &Tables, slot: usize, word: usize) {
         let sum = self.sum(tables, slot);
-        sum.store(
-            sum.load(Relaxed).wrapping_add(fingerprint(slot, word)),
-            Relaxed,
-        );
+        let new = sum.load(Relaxed).wrapping_add(fingerprint(slot, word));
+        sum.store(new, Relaxed);
     }
 
     /// Has the claimed cells on the page of `slot` read again.

@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
-use crate::heap::{Block, Cell, Clearing, Ephemeron, Heap, Kind, Scope};
+use crate::heap::{Block, Cell, Clearing, Ephemeron, Group, Heap, Kind, Notes, Scope};
 
 /// Takes the word that holds an ephemeron's value, once its key is marked.
 type Found<'a> = &'a mut dyn FnMut(Range<usize>);
@@ -82,15 +82,13 @@ impl WeakRefs {
     pub fn clear_dead(&self, scope: Scope) {
         let (heap, tables) = (self.heap, self.heap.tables);
         let clearing = Clearing::begin();
+        let allocated = |group: &Group, _: &Notes| group.allocated.load(SeqCst);
         for block in heap.blocks_within(scope, &[Kind::Weak]) {
-            for cell in tables.cells(block, 0..block.cells(), |group, _| {
-                group.allocated.load(SeqCst)
-            }) {
+            for cell in tables.cells(block, 0..block.cells(), allocated) {
                 // SAFETY: it is allocated, and sweeping has not begun.
                 let ephemeron = unsafe { Ephemeron::at(cell.span().start) };
-                if let Some(key) = ephemeron
-                    .key_cell(heap)
-                    .filter(|&key| !tables.is_marked(key))
+                if let Some(key) = ephemeron.key_cell(heap)
+                    && !tables.is_marked(key)
                 {
                     ephemeron.clear(clearing);
                     self.take_waiters(key.block, key.group());

@@ -86,14 +86,10 @@ impl MarkPool {
     }
 
     pub(super) fn add_marked(&self, bytes: [usize; Kind::ALL.len()]) {
-        for (total, bytes) in self
-            .marked
-            .0
-            .iter()
-            .zip(bytes)
-            .filter(|&(_, bytes)| bytes > 0)
-        {
-            total.fetch_add(bytes, Relaxed);
+        for (total, bytes) in self.marked.0.iter().zip(bytes) {
+            if bytes > 0 {
+                total.fetch_add(bytes, Relaxed);
+            }
         }
     }
 
@@ -108,17 +104,15 @@ impl MarkPool {
         let mut granule = [0];
         while !self.queue.is_empty() && self.queue.exchange(&[], &mut granule, false) > 0 {
             let pending = Pending(self.queue.pending[granule[0] as usize].swap(0, SeqCst));
+            let groups = &self.heap.tables.all_groups()[granule[0] as usize * MAX_GROUPS..];
             for group in bits::ones(pending.groups().into()) {
-                self.heap.tables.all_groups()[granule[0] as usize * MAX_GROUPS + group]
-                    .grey
-                    .store(0, SeqCst);
+                groups[group].grey.store(0, SeqCst);
             }
             self.queue.exchange(&[], &mut [], true);
         }
-        self.marked
-            .0
-            .iter()
-            .for_each(|bytes| bytes.store(0, Relaxed));
+        for bytes in &self.marked.0 {
+            bytes.store(0, Relaxed);
+        }
         self.weak.has_waiters.store(false, SeqCst);
         self.is_sparing.store(false, SeqCst);
     }

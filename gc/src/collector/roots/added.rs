@@ -53,11 +53,8 @@ impl RootRanges {
 
     /// Removes the one with that number.
     pub fn remove(&mut self, index: usize) {
-        self.stacks -= usize::from(
-            self.entries[index]
-                .take()
-                .is_some_and(|entry| entry.is_stack),
-        );
+        let removed = self.entries[index].take();
+        self.stacks -= usize::from(removed.is_some_and(|entry| entry.is_stack));
         self.vacant.push(index);
         if self.vacant.len() == self.entries.len() {
             self.entries.clear();

@@ -102,11 +102,8 @@ impl Stacks {
     pub fn frames_from(&self, address: usize) -> Range<usize> {
         /// Pieces of handles are not matched from further apart.
         const NEAR: usize = 16 << 10;
-        let end = self
-            .found
-            .above(address)
-            .next()
-            .map_or(0, |stack| stack.end);
+        let stack = self.found.above(address).next();
+        let end = stack.map_or(0, |stack| stack.end);
         address..end.min((address + NEAR).next_multiple_of(page::kernel_size()))
     }
 

@@ -267,10 +267,8 @@ impl<'a> Scan<'a> {
                 let longer = Top::of(top.with((middle as usize) << (8 * missing)), missing);
                 if self.could_be_in_heap(longer) {
                     for &(bytes, offset) in lowest.all() {
-                        self.keep_cell_at(
-                            slots.start + usize::from(offset),
-                            longer.with(bytes as usize),
-                        );
+                        let slot = slots.start + usize::from(offset);
+                        self.keep_cell_at(slot, longer.with(bytes as usize));
                     }
                 }
             }
