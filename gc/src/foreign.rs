@@ -188,6 +188,7 @@ pub fn find_small(address: usize) -> Option<Allocation> {
 
 /// The unmarked objects with these `contents`. That means something only in a stop.
 pub fn unmarked(contents: Contents) -> impl Iterator<Item = Allocation> {
+    // The list has to outlive this call, so it is a part of a constant one.
     let kinds = std::slice::from_ref(&Kind::ALL[contents.kind() as usize]);
     let cells = (runtime::get().heap).cells_among(kinds, |group, _| group.unmarked());
     cells.map(Allocation::of)

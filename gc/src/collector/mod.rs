@@ -53,6 +53,7 @@ pub struct Collector {
     helpers: &'static Crew,
     roots: Sources,
     pool: &'static MarkPool,
+    /// The write tracking. A thread tells it where it is about to allocate.
     pub remembered: &'static RememberedSet,
     open_pages: OpenPages,
     background: Crew,

@@ -48,8 +48,9 @@ impl Collector {
     /// Has the collection done that `reason` calls for: a concurrent one in the background, and any other
     /// here. Returns false if one was begun here and abandoned.
     pub(in crate::collector) fn answer(&'static self, reason: Reason, haste: Haste) -> bool {
-        let (pacer, mut is_done) = (&self.pacer, true);
-        match pacer.consult(|policy, facts| policy.wanted(reason, facts)) {
+        let wanted = (self.pacer).consult(|policy, facts| policy.wanted(reason, facts));
+        let mut is_done = true;
+        match wanted {
             None => {}
             Some(Mode::Concurrent) => self.order_concurrent(),
             Some(_) => {

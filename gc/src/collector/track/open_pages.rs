@@ -34,12 +34,10 @@ impl OpenPages {
     /// Asks the kernel, with up to `count` helpers, and returns whether it told.
     pub fn list(&self, count: usize) -> bool {
         self.pages.remove(self.heap.tables.grown());
+        let (remembered, add) = (self.remembered, |pages| self.add(pages));
         // A child that was made without the handlers of `fork` would be told of its parent's pages.
-        self.remembered.with_tracker(Tracker::is_usable) == Some(true)
-            && (self
-                .remembered
-                .pass(Pass::List, count, |pages| self.add(pages)))
-            .is_ok()
+        remembered.with_tracker(Tracker::is_usable) == Some(true)
+            && remembered.pass(Pass::List, count, add).is_ok()
     }
 
     /// Takes these pages for open.
