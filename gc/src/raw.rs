@@ -9,6 +9,7 @@ use besom_alloc::Corruption;
 use crate::debug::names::Place;
 use crate::heap::{GRAIN, Kind, quarantine, verify};
 use crate::mutator::{self, destructors, safepoint, thread};
+use crate::platform::arch;
 use crate::platform::memory::at;
 use crate::runtime;
 use crate::stall::Stall;
@@ -121,6 +122,13 @@ pub fn is_ptr(address: usize) -> Option<Object> {
 ///
 /// Collections start by themselves, so a program needs this only to have garbage go now.
 pub fn collect() {
+    // Or what the caller's earlier calls have left on the stack would show through the gaps in the next frames.
+    arch::scrub();
+    collect_and_drop();
+}
+
+#[inline(never)]
+fn collect_and_drop() {
     /// With less than this in quarantine, the next collection is soon enough.
     const WORTH_ANOTHER: usize = 8 << 20;
     let (runtime, _stall) = (runtime::get(), Stall::joining("collect"));

@@ -12,7 +12,6 @@ use super::bits::{self, Bitmap};
 use super::block::{Block, GRANULE};
 use super::record::Record;
 use super::{Heap, owned, sweep};
-use crate::platform::arch;
 use crate::platform::memory::{self, PAGE, Reservation};
 use crate::settings;
 
@@ -57,7 +56,7 @@ impl Heap {
     pub fn make_up_for_growth(&self) {
         let wanted = &self.tables.empty_pages.wanted_bytes;
         if wanted.load(Relaxed) >= STEP {
-            arch::leaving_no_trace(|| self.release_empty_pages(wanted.swap(0, Relaxed)));
+            self.release_empty_pages(wanted.swap(0, Relaxed));
         }
     }
 

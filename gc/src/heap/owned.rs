@@ -22,7 +22,7 @@ use crate::platform::memory::{self, at, overlap};
 /// gaps among old cells would write to many pages, which collections then have to scan again.
 const ROOMY: usize = 4;
 
-/// The slabs of one kind and class that have a free cell. Free scanned cells are all zero, so that
+/// The slabs of one kind and class that cells are taken from. Free scanned cells are all zero, so that
 /// stale words in them keep nothing alive.
 #[derive(Default)]
 #[repr(align(64))]

@@ -10,7 +10,6 @@ use super::record::Record;
 use super::space::Space;
 use super::tables::Stage;
 use super::young::Scope;
-use crate::platform::arch;
 use crate::platform::memory::at;
 use crate::settings;
 use crate::stall::{Cause, Stall};
@@ -69,17 +68,10 @@ pub(super) fn is_unswept(space: &Space, record: &Record) -> bool {
 
 /// Sweeps up to `count` blocks, and returns whether there were any left to sweep.
 pub fn sweep(space: &mut Space, count: usize) -> bool {
-    let has_work = space.sweep_from.is_some();
-    if has_work {
-        let _stall = Stall::begin(Cause::Sweeping);
-        // This may be one of the program's threads, and a block's address is that of its first object.
-        arch::leaving_no_trace(|| sweep_next(space, count));
-    }
-    has_work
-}
-
-fn sweep_next(space: &mut Space, count: usize) {
-    let from = space.sweep_from.unwrap_or(usize::MAX);
+    let Some(from) = space.sweep_from else {
+        return false;
+    };
+    let _stall = Stall::begin(Cause::Sweeping);
     let mut next = (space.tree.lower_bound(Bound::Included(&from))).clone_pointer();
     for _ in 0..count {
         let Some(record) = next else { break };
@@ -94,6 +86,7 @@ fn sweep_next(space: &mut Space, count: usize) {
         }
     }
     space.sweep_from = next.map(|record| record.block().start);
+    true
 }
 
 /// Fills the dead cells of `block` with a pattern, so that a use after free shows.

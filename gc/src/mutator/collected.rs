@@ -11,7 +11,6 @@ use crate::collector::Collector;
 use crate::debug::names::{self, Place};
 use crate::heap::{Class, Heap, Kind};
 use crate::local::{Cache, DROPS_ANYWHERE, MAX_RUN};
-use crate::platform::arch;
 use crate::runtime::{self, Runtime};
 use crate::settings;
 use crate::stall::{self, Stall};
@@ -89,8 +88,6 @@ fn allocate_slowly(kind: Kind, layout: Layout) -> Option<NonZeroUsize> {
         }
     }
     if safepoint::is_due(&collector.pacer, cache) {
-        // The thread may be stopped in there, with what `take` has left in the gaps of its frames.
-        arch::scrub();
         safepoint::pass(runtime, cache);
     }
     let attempt = || take(heap, collector, cache, kind, layout);
@@ -104,6 +101,7 @@ fn allocate_slowly(kind: Kind, layout: Layout) -> Option<NonZeroUsize> {
     NonZeroUsize::new(object?)
 }
 
+/// Not inlined: the addresses that it handles must not stay in a frame that passes safepoints.
 #[inline(never)]
 fn take(
     heap: &Heap,

@@ -11,6 +11,7 @@ use super::{destructors, thread};
 use crate::collector::Pacer;
 use crate::history::History;
 use crate::local::{Cache, Caches, DROPS_ANYWHERE};
+use crate::platform::arch;
 use crate::platform::thread::lasting_local;
 use crate::runtime::{self, Runtime};
 use crate::settings;
@@ -44,8 +45,16 @@ pub fn charge(pacer: &Pacer, caches: &Caches, bytes: usize) {
 }
 
 /// Does the chores.
-#[inline(never)]
+#[inline(always)]
 pub(super) fn pass(runtime: &Runtime, cache: &Cache) {
+    // The thread may be stopped in there. Addresses that allocating and sweeping have left on the stack would show
+    // through the gaps in those frames.
+    arch::scrub();
+    do_chores(runtime, cache);
+}
+
+#[inline(never)]
+fn do_chores(runtime: &Runtime, cache: &Cache) {
     let _stall = Stall::joining("safepoint");
     if let Some(every) = settings::stress() {
         cache.stress_count.update(|count| (count + 1) % every);

@@ -128,7 +128,7 @@ pub struct Survey {
     pub sampled: Sampled,
     /// How long the work would have stopped the world.
     pub time: Duration,
-    /// What it has spent on garbage with destructors, which costs the same in any mode and is done by one thread.
+    /// What it has spent on garbage with destructors, which costs the same in any mode and gains little from helpers.
     pub finalizing: Duration,
 }
 

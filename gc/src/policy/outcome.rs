@@ -51,7 +51,7 @@ impl Policy {
         let last = &mut self.last_full;
         last.basis = last.basis.after(survey, meanwhile);
         (last.marked, last.late, last.time) = (survey.live(), later, survey.time);
-        last.marking = survey.time.saturating_sub(survey.finalizing * 3 / 4);
+        last.marking = survey.time.saturating_sub(survey.finalizing);
         (self.settled, self.postponed_to) = (survey.allocated, 0);
         let budget = self.budget(&facts.config);
         let doubtful = survey.live() - self.last_full.basis.live;

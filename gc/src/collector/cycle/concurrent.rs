@@ -116,8 +116,13 @@ fn catch_up(cycle: &mut Cycle<'_>, ending: &mut Ending) -> Result<(), Failure> {
         match ending.after_round(start.elapsed(), remembered.opens_widely()) {
             AfterRound::Again => {}
             AfterRound::Narrow => remembered.open_widely(false),
-            AfterRound::Throttle if !pacer.throttle(true) => {}
-            AfterRound::Throttle | AfterRound::Stop => return Ok(()),
+            AfterRound::Throttle => {
+                let was_throttled = pacer.throttle(true);
+                if was_throttled {
+                    return Ok(());
+                }
+            }
+            AfterRound::Stop => return Ok(()),
         }
     }
 }

@@ -363,7 +363,8 @@ impl<'a> Cycle<'a> {
             let (time, finalizing) = (self.survey.time, self.survey.finalizing);
             let shared = time.saturating_sub(finalizing) * (1 + self.helpers as u32)
                 / (1 + self.hired as u32);
-            self.survey.time = (shared + finalizing) * 3 / 4;
+            self.survey.finalizing = finalizing * 3 / 4;
+            self.survey.time = shared * 3 / 4 + self.survey.finalizing;
         }
         self.survey.roots += client::get().map_or(0, |client| client.extra_work());
         let budget =

@@ -145,12 +145,19 @@ impl MarkPool {
             self.is_open.load(SeqCst) && deadline.is_none_or(|deadline| Instant::now() < deadline)
         };
         let scratch = go_on().then(|| self.scratch()).flatten();
-        // A stop may come as soon as the section ends, and would take what the marker has seen for roots.
         let helped = scratch.map(|mut scratch| {
-            arch::leaving_no_trace(|| Worker::new(self, &mut scratch).work_while(go_on))
+            self.work(&mut scratch, go_on);
+            // A stop may come as soon as the section ends, and would take what the marker has seen for roots.
+            arch::scrub();
         });
         self.guests.0.fetch_sub(1, SeqCst);
         helped.is_some()
+    }
+
+    /// Not inlined, so that all of its frame can be scrubbed.
+    #[inline(never)]
+    fn work(&self, scratch: &mut Scratch, go_on: impl FnMut() -> bool) {
+        Worker::new(self, scratch).work_while(go_on);
     }
 
     /// For a forked child. No collection was under way, but a late guest may have been at the door.

@@ -18,18 +18,6 @@ pub const WORD: usize = size_of::<usize>();
 /// Bytes that the processor loads at a time.
 pub const CACHE_LINE: usize = 64;
 
-/// Runs `body` in frames of its own, and then [scrubs](scrub) them.
-#[inline(always)]
-pub fn leaving_no_trace<R>(body: impl FnOnce() -> R) -> R {
-    #[inline(never)]
-    fn call<R>(body: impl FnOnce() -> R) -> R {
-        body()
-    }
-    let result = call(body);
-    scrub();
-    result
-}
-
 /// Zeroes the stack just below the caller, and the registers that a call may change. The collector leaves both
 /// full of addresses. Those would show through the unused slots of the program's next frames, or stay for
 /// good in a vector register that the program never uses.
