@@ -1,5 +1,5 @@
 //! The interpreter, under stress and on bad programs. `.ci/run` runs these in release mode too, where
-//! the optimiser cuts its `Value`s into pieces.
+//! the optimiser leaves other stale words.
 
 use std::io::Write;
 use std::process::{Command, Output};
@@ -131,6 +131,51 @@ fn no_generated_loop_grows() {
             "{kept} bytes are kept by {body} in {place}"
         );
     }
+}
+
+/// Queues whose old nodes stay linked: the first node, and a statement that adds one after `old`.
+const QUEUES: [(&str, &str); 5] = [
+    ("Node()", "let new = Node(); old.next = new; old = new;"),
+    ("Node()", "old = old.next = Node();"),
+    ("Node()", "old = after(old);"),
+    ("[]", "let new = []; push(old, new); old = new;"),
+    ("link()", "let new = link(); old(new); old = new;"),
+]; old[1](new); old = new;",
+    ),
+];
+
+/// What is alive in the last round of a loop in `place` that adds to a queue. `first` may hold on to its head.
+fn bytes_of_queue(place: &str, first: &str, add: &str) -> usize {
+    const ROUNDS: usize = 8000;
+    let rounds = format!("while i < {ROUNDS} {{ {add} i = i + 1; }} print(collect());");
+    let script = format!(
+        "class Node {{}}
+         let after = fn(node) {{ return node.next = Node(); }};
+         let link = fn() {{ let next = nil; return fn(it) {{ next = it; }}; }};
+         let head = nil;
+         let old = {first};
+         let i = 0;
+         {}",
+        place.replace("LOOP", &rounds)
+    );
+    // So that a short run has many collections.
+    let output = run(Command::new(PROGRAM).env("BESOM_MIN_HEAP", "256K"), &script);
+    assert_eq!(String::from_utf8_lossy(&output.stderr), "", "{add}");
+    let printed = String::from_utf8_lossy(&output.stdout);
+    printed.trim().parse().unwrap()
+}
+
+#[test]
+fn queues_do_not_grow_although_their_old_nodes_stay_linked() {
+    let mut grown = Vec::new();
+    for (first, add) in QUEUES {
+        let whole = bytes_of_queue("LOOP", &format!("head = {first}"), add);
+        assert!(whole > 700_000, "{whole} bytes for {add}");
+        let places = PLACES.into_iter().map(|place| (place, add));
+        grown.extend(places.filter(|(place, _)| bytes_of_queue(place, first, add) > whole * 3 / 4));
+    }
+    // Any number on the stack may happen to look like the address of a node.
+    assert!(grown.len() <= 1, "{grown:?}");
 }
 
 #[test]

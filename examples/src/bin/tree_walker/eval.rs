@@ -1,134 +1,174 @@
 //! Running the syntax tree.
+//!
+//! What is under way is kept in two `Vec`s, and not in Rust's frames. Recursion would be as safe, but the frames
+//! above a script's loop would hold stale words for as long as it ran, and one of those can keep all of a queue.
 
 use besom::Gc;
 use besom::collections::{Vec, format};
 
+use crate::lexer::Token;
 use crate::natives::NATIVES;
-use crate::syntax::{Block, Expression, Form, Function, Name, Statement};
-use crate::value::{Class, Closure, Instance, List, NIL, Native, Scope, Table, Value};
+use crate::syntax::{Form, Name, Node};
+use crate::value::{Class, Closure, Instance, NIL, Native, Scope, Table, Value};
 use crate::{Result, fail};
 
-/// How many blocks and expressions may be under way, so that no program overflows the stack.
-const MAX_DEPTH: usize = 1000;
+/// How many nodes may be under way, so that a runaway recursion is an error.
+const MAX_DEPTH: usize = 10_000;
+/// How many steps are taken at a time.
+const STEPS: usize = 10_000;
 
-pub fn run(program: Block) -> Result<()> {
-    let define =
-        |native: &'static Native| (Gc::<str>::from(native.name).into(), Value::Native(native));
-    let scope = Scope::new(None, NATIVES.iter().map(define));
-    Context { scope, depth: 0 }.block(program, []).map(drop)
-}
-
-#[derive(Clone, Copy)]
-struct Context {
+/// A node that is under way.
+struct Task {
+    node: Gc<Node>,
     scope: Gc<Scope>,
-    depth: usize,
+    /// How many of its operands have been begun.
+    begun: usize,
 }
 
-impl Context {
-    /// Runs `block` in a new scope, and gives the value of a `return` if it meets one.
-    fn block(
-        self,
-        block: Block,
-        variables: impl IntoIterator<Item = (Name, Value)>,
-    ) -> Result<Option<Value>> {
-        let inner = Self {
-            scope: Scope::new(Some(self.scope), variables),
-            depth: self.depth + 1,
-        };
-        for statement in block.iter() {
-            if let Some(returned) = inner.execute(statement)? {
-                return Ok(Some(returned));
-            }
-        }
-        Ok(None)
+pub struct Machine {
+    tasks: Vec<Task>,
+    /// The values of the operands that have been run.
+    values: Vec<Value>,
+}
+
+impl Machine {
+    pub fn new(program: Gc<Node>) -> Self {
+        let define =
+            |native: &'static Native| (Gc::<str>::from(native.name).into(), Value::Native(native));
+        let (tasks, values) = (Vec::new(), Vec::new());
+        let mut machine = Self { tasks, values };
+        machine.begin(program, Scope::new(None, NATIVES.iter().map(define)));
+        machine
     }
 
-    fn execute(self, statement: &Statement) -> Result<Option<Value>> {
-        match *statement {
-            Statement::Expression(expression) => _ = self.evaluate(expression)?,
-            Statement::Let(name, value) => {
-                let value = self.evaluate(value)?;
-                self.scope.variables.borrow_mut().insert(name, value);
-            }
-            Statement::If(condition, then, otherwise) => {
-                let is_met = self.evaluate(condition)?.is_true();
-                if let Some(branch) = if is_met { Some(then) } else { otherwise } {
-                    return self.block(branch, []);
+    /// Returns whether there are more to take.
+    #[inline(never)]
+    pub fn take_steps(&mut self) -> Result<bool> {
+        for _ in 0..STEPS {
+            let Some(Task { node, scope, begun }) = self.tasks.pop() else {
+                return Ok(false);
+            };
+            match node.operands.get(begun) {
+                _ if self.tasks.len() >= MAX_DEPTH => {
+                    return fail(node.line, "the recursion is too deep");
+                }
+                Some(&operand) => {
+                    let begun = begun + 1;
+                    self.tasks.push(Task { node, scope, begun });
+                    self.begin(operand, scope);
+                }
+                None => {
+                    let value = self.finish(node, scope)?;
+                    self.values.extend(value);
                 }
             }
-            Statement::While(condition, body) => {
-                while self.evaluate(condition)?.is_true() {
-                    if let Some(returned) = self.block(body, [])? {
-                        return Ok(Some(returned));
-                    }
-                }
-            }
-            Statement::Return(value) => return self.evaluate(value).map(Some),
         }
-        Ok(None)
+        Ok(true)
     }
 
-    fn evaluate(mut self, Expression { form, line }: Expression) -> Result<Value> {
-        self.depth += 1;
-        if self.depth > MAX_DEPTH {
-            return fail(line, "the recursion is too deep");
-        }
-        match *form {
-            Form::Constant(value) => Ok(value),
-            Form::Variable(name) => Ok(self.holding(name, line)?.variables.borrow()[&name]),
-            Form::Assign(name, value) => {
-                self.store(&self.holding(name, line)?.variables, name, value)
-            }
-            Form::Field(object, name) => self.field(object, name),
-            Form::SetField(object, name, value) => {
-                self.store(&self.instance(object)?.fields, name, value)
-            }
-            Form::List(elements) => Ok(Value::List(Gc::new(self.evaluate_all(elements)?.into()))),
-            Form::Element(list, index) => self.element(list, index, None),
-            Form::SetElement(list, index, value) => self.element(list, index, Some(value)),
-            Form::Binary(left, operator, right) => self.binary(left, &operator, right, line),
-            Form::Call(callee, arguments) => {
-                self.call(self.evaluate(callee)?, &self.evaluate_all(arguments)?, line)
-            }
-            Form::Function(function) => Ok(Value::Closure(Gc::new(self.close(function)))),
-            Form::Class {
-                name,
-                parent,
-                methods,
-            } => self.new_class(name, parent, &methods),
-        }
+    fn begin(&mut self, node: Gc<Node>, scope: Gc<Scope>) {
+        let begun = 0;
+        self.tasks.push(Task { node, scope, begun });
     }
 
-    fn holding(self, name: Name, line: u32) -> Result<Gc<Scope>> {
-        match Scope::holding(self.scope, &name) {
+    fn pop(&mut self) -> Value {
+        self.values.pop().expect("each operand has left a value")
+    }
+
+    /// Takes the values of all the operands of `node`.
+    fn pop_all(&mut self, node: &Node) -> Vec<Value> {
+        (self.values).split_off(self.values.len() - node.operands.len())
+    }
+
+    /// Does the work of a node whose operands have been run. Gives its value, unless it is a statement or has
+    /// begun a task for that.
+    fn finish(&mut self, node: Gc<Node>, scope: Gc<Scope>) -> Result<Option<Value>> {
+        let Node { name, line, .. } = *node;
+        let holder = || match Scope::holding(scope, &name) {
             Some(scope) => Ok(scope),
             None => fail(line, format!("there is no variable `{name}`")),
-        }
+        };
+        let close = |function| Closure { function, scope };
+        Ok(Some(match node.form {
+            Form::Constant => node.constant,
+            Form::Variable => holder()?.variables.borrow()[&name],
+            Form::Function => Value::Closure(Gc::new(close(node))),
+            Form::Class => {
+                let parent = self.pop_all(&node).pop();
+                let methods = node.branches.iter().map(|&it| (it.name, close(it)));
+                Value::Class(Gc::new(Class {
+                    name,
+                    parent: parent.map(|parent| parent.class(line)).transpose()?,
+                    methods: methods.collect(),
+                }))
+            }
+            Form::Assign => store(&holder()?.variables, name, self.pop()),
+            Form::Field => field(self.pop().instance(line)?, name, line)?,
+            Form::SetField => {
+                let value = self.pop();
+                store(&self.pop().instance(line)?.fields, name, value)
+            }
+            Form::List => Value::List(Gc::new(self.pop_all(&node).into())),
+            Form::Element => self.element(None, line)?,
+            Form::SetElement => {
+                let value = self.pop();
+                self.element(Some(value), line)?
+            }
+            Form::Binary => {
+                let right = self.pop();
+                apply(self.pop(), &name, right, line)?
+            }
+            Form::Shortcut => match self.pop() {
+                left if left.is_true() == (&*name == "or") => left,
+                _ => {
+                    self.begin(node.branches[0], scope);
+                    return Ok(None);
+                }
+            },
+            Form::Call => {
+                let operands = self.pop_all(&node);
+                return self.call(operands[0], &operands[1..], scope, line);
+            }
+            Form::Body => NIL,
+            _ => {
+                self.execute(node, scope);
+                return Ok(None);
+            }
+        }))
     }
 
-    fn binary(
-        self,
-        left: Expression,
-        operator: &str,
-        right: Expression,
-        line: u32,
-    ) -> Result<Value> {
-        match (self.evaluate(left)?, operator) {
-            (left, "and" | "or") if left.is_true() == (operator == "or") => Ok(left),
-            (_, "and" | "or") => self.evaluate(right),
-            (left, _) => apply(left, operator, self.evaluate(right)?, line),
+    /// The same for a statement.
+    fn execute(&mut self, node: Gc<Node>, scope: Gc<Scope>) {
+        let inner = || Scope::new(Some(scope), []);
+        match node.form {
+            Form::If => {
+                if let Some(&block) = node.branches.get(usize::from(!self.pop().is_true())) {
+                    self.begin(block, inner());
+                }
+            }
+            Form::While => {
+                let goes_on = self.pop().is_true();
+                if goes_on {
+                    self.begin(node, scope);
+                    self.begin(node.branches[0], inner());
+                }
+            }
+            Form::Let => _ = store(&scope.variables, node.name, self.pop()),
+            Form::Discard => _ = self.pop(),
+            // Its value stays, as that of the call.
+            Form::Return => {
+                let is_body = |task: &Task| task.node.form == Form::Body;
+                let body = self.tasks.iter().rposition(is_body);
+                self.tasks
+                    .truncate(body.expect("the program is a body too"));
+            }
+            _ => {}
         }
     }
 
     /// Reads an element of a list, after setting it if there is a `new` value.
-    fn element(
-        self,
-        list: Expression,
-        index: Expression,
-        new: Option<Expression>,
-    ) -> Result<Value> {
-        let (list, line, index) = (self.list(list)?, index.line, self.evaluate(index)?);
-        let new = new.map(|new| self.evaluate(new)).transpose()?;
+    fn element(&mut self, new: Option<Value>, line: u32) -> Result<Value> {
+        let (index, list) = (self.pop(), self.pop().list(line)?);
         let mut list = list.borrow_mut();
         match index {
             Value::Number(n) if n.fract() == 0.0 && (0.0..list.len() as f64).contains(&n) => {
@@ -143,77 +183,15 @@ impl Context {
         }
     }
 
-    fn close(self, function: Gc<Function>) -> Closure {
-        let scope = self.scope;
-        Closure { function, scope }
-    }
-
-    fn new_class(
-        self,
-        name: Name,
-        parent: Option<Expression>,
-        methods: &[(Name, Gc<Function>)],
-    ) -> Result<Value> {
-        let parent = parent.map(|parent| self.class(parent)).transpose()?;
-        let close = |&(name, function)| (name, self.close(function));
-        let methods = methods.iter().map(close).collect();
-        Ok(Value::Class(Gc::new(Class {
-            name,
-            parent,
-            methods,
-        })))
-    }
-
-    /// The values so far are held by nothing but the `Vec`, which is enough.
-    fn evaluate_all(self, expressions: Gc<[Expression]>) -> Result<Vec<Value>> {
-        expressions
-            .iter()
-            .map(|&each| self.evaluate(each))
-            .collect()
-    }
-
-    fn store(self, table: &Table, name: Name, value: Expression) -> Result<Value> {
-        let value = self.evaluate(value)?;
-        table.borrow_mut().insert(name, value);
-        Ok(value)
-    }
-
-    fn field(self, object: Expression, name: Name) -> Result<Value> {
-        let instance = self.instance(object)?;
-        let field = instance.fields.borrow().get(&name).copied();
-        match field.or_else(|| Instance::method(instance, &name)) {
-            Some(value) => Ok(value),
-            None => fail(
-                object.line,
-                format!("this {} has no `{name}`", instance.class.name),
-            ),
-        }
-    }
-
-    fn instance(self, expression: Expression) -> Result<Gc<Instance>> {
-        match self.evaluate(expression)? {
-            Value::Instance(instance) => Ok(instance),
-            other => fail(expression.line, format!("{other} has no fields")),
-        }
-    }
-
-    fn list(self, expression: Expression) -> Result<Gc<List>> {
-        match self.evaluate(expression)? {
-            Value::List(list) => Ok(list),
-            other => fail(expression.line, format!("{other} is not a list")),
-        }
-    }
-
-    fn class(self, expression: Expression) -> Result<Gc<Class>> {
-        match self.evaluate(expression)? {
-            Value::Class(class) => Ok(class),
-            other => fail(expression.line, format!("{other} is not a class")),
-        }
-    }
-
-    fn call(self, callee: Value, arguments: &[Value], line: u32) -> Result<Value> {
+    fn call(
+        &mut self,
+        callee: Value,
+        arguments: &[Value],
+        scope: Gc<Scope>,
+        line: u32,
+    ) -> Result<Option<Value>> {
         let takes = |wanted: usize| match arguments.len() {
-            given if given == wanted => Ok(()),
+            given if given == wanted => Ok(None),
             given => fail(
                 line,
                 format!("{callee} takes {wanted} arguments, not {given}"),
@@ -221,28 +199,48 @@ impl Context {
         };
         match callee {
             Value::Native(Native { name, takes, run }) => match run(arguments) {
-                Some(value) => Ok(value),
                 None => fail(line, format!("`{name}` takes {takes}")),
+                value => Ok(value),
             },
             Value::Closure(closure) => {
-                let Closure { function, scope } = *closure;
-                takes(function.parameters.len())?;
-                let names = function.parameters.iter().copied();
+                let branches = closure.function.branches;
+                let (body, parameters) = (branches[0], &branches[1..]);
+                let names = parameters.iter().map(|parameter| parameter.name);
                 let variables = names.zip(arguments.iter().copied());
-                let returned = Self { scope, ..self }.block(function.body, variables)?;
-                Ok(returned.unwrap_or(NIL))
+                self.begin(body, Scope::new(Some(closure.scope), variables));
+                takes(parameters.len())
             }
             Value::Class(class) => {
                 let fields = Table::default();
                 let instance = Gc::new(Instance { class, fields });
-                match Instance::method(instance, "init") {
-                    Some(init) => _ = self.call(init, arguments, line)?,
-                    None => takes(0)?,
-                }
-                Ok(Value::Instance(instance))
+                self.values.push(Value::Instance(instance));
+                let Some(init) = Instance::method(instance, "init") else {
+                    return takes(0);
+                };
+                // What `init` returns is discarded, which leaves the instance as the value of the call.
+                let text = class.name;
+                let discard = Node::new(Form::Discard, Token { text, line }, &[], &[]);
+                self.begin(Gc::new(discard), scope);
+                self.call(init, arguments, scope, line)
             }
             other => fail(line, format!("{other} cannot be called")),
         }
+    }
+}
+
+fn store(table: &Table, name: Name, value: Value) -> Value {
+    table.borrow_mut().insert(name, value);
+    value
+}
+
+fn field(instance: Gc<Instance>, name: Name, line: u32) -> Result<Value> {
+    let field = instance.fields.borrow().get(&name).copied();
+    match field.or_else(|| Instance::method(instance, &name)) {
+        Some(value) => Ok(value),
+        None => fail(
+            line,
+            format!("this {} has no `{name}`", instance.class.name),
+        ),
     }
 }
 

@@ -3,7 +3,7 @@
 use besom::Gc;
 
 use crate::lexer::{Token, is_word_start};
-use crate::syntax::{Block, Expression, Form, Function, Name, Statement};
+use crate::syntax::{Form, Node};
 use crate::value::{NIL, Value};
 use crate::{Result, fail};
 
@@ -17,9 +17,11 @@ const OPERATORS: [&[&str]; 5] = [
 ];
 const MAX_NESTING: usize = 100;
 
-pub fn parse(mut tokens: Vec<Token>) -> Result<Block> {
+pub fn parse(mut tokens: Vec<Token>) -> Result<Gc<Node>> {
     tokens.reverse();
-    Parser { tokens, nesting: 0 }.until("", Parser::statement)
+    let end = tokens[0];
+    let statements = Parser { tokens, nesting: 0 }.until("", Parser::statement)?;
+    node(Form::Body, end, &statements, &[])
 }
 
 struct Parser {
@@ -33,10 +35,10 @@ impl Parser {
         self.tokens[self.tokens.len() - 1]
     }
 
-    fn next(&mut self) -> Name {
+    fn next(&mut self) -> Token {
         let token = self.peek();
         self.tokens.truncate((self.tokens.len() - 1).max(1));
-        token.text
+        token
     }
 
     fn accept(&mut self, text: &str) -> bool {
@@ -57,7 +59,7 @@ impl Parser {
         }
     }
 
-    fn name(&mut self) -> Result<Name> {
+    fn name(&mut self) -> Result<Token> {
         match self.peek().text.starts_with(is_word_start) {
             true => Ok(self.next()),
             false => self.expected("a name"),
@@ -94,129 +96,146 @@ impl Parser {
         })
     }
 
-    fn block(&mut self) -> Result<Block> {
+    /// Statements in braces, as a [`Form::Block`] or a [`Form::Body`].
+    fn block(&mut self, form: Form) -> Result<Gc<Node>> {
+        let token = self.peek();
         self.expect("{")?;
-        self.until("}", Self::statement)
+        node(form, token, &self.until("}", Self::statement)?, &[])
     }
 
-    fn statement(&mut self) -> Result<Statement> {
-        let line = self.peek().line;
-        let statement = if self.accept("if") {
-            let (condition, then) = (self.expression()?, self.block()?);
-            let otherwise = self.accept("else").then(|| self.block()).transpose()?;
-            return Ok(Statement::If(condition, then, otherwise));
+    fn statement(&mut self) -> Result<Gc<Node>> {
+        let mut token = self.peek();
+        let form = if self.accept("if") {
+            let (condition, mut blocks) = (self.expression()?, vec![self.block(Form::Block)?]);
+            if self.accept("else") {
+                blocks.push(self.block(Form::Block)?);
+            }
+            return node(Form::If, token, &[condition], &blocks);
         } else if self.accept("while") {
-            return Ok(Statement::While(self.expression()?, self.block()?));
+            let (condition, body) = (self.expression()?, self.block(Form::Block)?);
+            return node(Form::While, token, &[condition], &[body]);
         } else if self.accept("class") {
             let name = self.name()?;
-            return Ok(Statement::Let(name, at(line, self.class(name)?)));
+            return node(Form::Let, name, &[self.class(name)?], &[]);
         } else if self.accept("let") {
-            let name = self.name()?;
+            token = self.name()?;
             self.expect("=")?;
-            Statement::Let(name, self.expression()?)
+            Form::Let
         } else if self.accept("return") {
-            Statement::Return(self.expression()?)
+            Form::Return
         } else {
-            Statement::Expression(self.expression()?)
+            Form::Discard
         };
+        let operand = self.expression()?;
         self.expect(";")?;
-        Ok(statement)
+        node(form, token, &[operand], &[])
     }
 
-    fn class(&mut self, name: Name) -> Result<Form> {
+    fn class(&mut self, name: Token) -> Result<Gc<Node>> {
         let parent = self.accept(":").then(|| self.expression()).transpose()?;
         self.expect("{")?;
-        let methods = self.until("}", |parser| Ok((parser.name()?, parser.function()?)))?;
-        Ok(Form::Class {
-            name,
-            parent,
-            methods,
-        })
+        let methods = self.until("}", |it| it.name().and_then(|name| it.function(name)))?;
+        node(Form::Class, name, parent.as_slice(), &methods)
     }
 
-    fn function(&mut self) -> Result<Gc<Function>> {
+    fn function(&mut self, name: Token) -> Result<Gc<Node>> {
         self.expect("(")?;
-        let (parameters, body) = (self.list(")", Self::name)?, self.block()?);
-        Ok(Gc::new(Function { parameters, body }))
+        let parameters = self.list(")", |it| node(Form::Variable, it.name()?, &[], &[]))?;
+        let branches = [&[self.block(Form::Body)?], &parameters[..]].concat();
+        node(Form::Function, name, &[], &branches)
     }
 
-    fn expression(&mut self) -> Result<Expression> {
+    fn expression(&mut self) -> Result<Gc<Node>> {
         let target = self.binary(0)?;
         if !self.accept("=") {
             return Ok(target);
         }
+        let form = match target.form {
+            Form::Variable => Form::Assign,
+            Form::Field => Form::SetField,
+            Form::Element => Form::SetElement,
+            _ => {
+                let message = "only a variable, a field or an element can be assigned to";
+                return fail(target.line, message);
+            }
+        };
         let value = self.nested(Self::expression)?;
-        match *target.form {
-            Form::Variable(name) => Ok(at(target.line, Form::Assign(name, value))),
-            Form::Field(object, name) => Ok(at(target.line, Form::SetField(object, name, value))),
-            Form::Element(list, index) => Ok(at(target.line, Form::SetElement(list, index, value))),
-            _ => fail(
-                target.line,
-                "only a variable, a field or an element can be assigned to",
-            ),
-        }
+        let operands = target.operands.iter().copied().chain([value]).collect();
+        Ok(Gc::new(Node {
+            form,
+            operands,
+            ..*target
+        }))
     }
 
-    fn binary(&mut self, level: usize) -> Result<Expression> {
+    fn binary(&mut self, level: usize) -> Result<Gc<Node>> {
         let Some(operators) = OPERATORS.get(level) else {
             return self.postfix();
         };
         let mut left = self.binary(level + 1)?;
         while operators.contains(&&*self.peek().text) {
-            let line = self.peek().line;
-            left = at(
-                line,
-                Form::Binary(left, self.next(), self.binary(level + 1)?),
-            );
+            let (operator, right) = (self.next(), self.binary(level + 1)?);
+            left = match &*operator.text {
+                "and" | "or" => node(Form::Shortcut, operator, &[left], &[right])?,
+                _ => node(Form::Binary, operator, &[left, right], &[])?,
+            };
         }
         Ok(left)
     }
 
-    fn postfix(&mut self) -> Result<Expression> {
+    fn postfix(&mut self) -> Result<Gc<Node>> {
         let mut left = self.nested(Self::primary)?;
         loop {
-            let line = self.peek().line;
+            let token = self.peek();
             if self.accept("(") {
-                left = at(line, Form::Call(left, self.list(")", Self::expression)?));
+                let arguments = self.list(")", Self::expression)?;
+                left = node(Form::Call, token, &[&[left], &arguments[..]].concat(), &[])?;
             } else if self.accept("[") {
-                left = at(line, Form::Element(left, self.nested(Self::expression)?));
+                let index = self.nested(Self::expression)?;
                 self.expect("]")?;
+                left = node(Form::Element, token, &[left, index], &[])?;
             } else if self.accept(".") {
-                left = at(line, Form::Field(left, self.name()?));
+                left = node(Form::Field, self.name()?, &[left], &[])?;
             } else {
                 return Ok(left);
             }
         }
     }
 
-    fn primary(&mut self) -> Result<Expression> {
-        let Token { text, line } = self.peek();
+    fn primary(&mut self) -> Result<Gc<Node>> {
+        let token = self.peek();
         if self.accept("(") {
             let inner = self.expression()?;
             return self.expect(")").map(|()| inner);
         } else if self.accept("[") {
-            return Ok(at(line, Form::List(self.list("]", Self::expression)?)));
+            return node(Form::List, token, &self.list("]", Self::expression)?, &[]);
         } else if self.accept("fn") {
-            return Ok(at(line, Form::Function(self.function()?)));
+            return self.function(token);
         }
-        let form = match &*text {
-            "nil" => Form::Constant(NIL),
-            "true" | "false" => Form::Constant((&*text == "true").into()),
-            word if word.starts_with(is_word_start) => Form::Variable(text),
+        let constant = match &*token.text {
+            "nil" => NIL,
+            truth @ ("true" | "false") => (truth == "true").into(),
+            word if word.starts_with(is_word_start) => {
+                return node(Form::Variable, self.next(), &[], &[]);
+            }
             quoted if quoted.starts_with('"') => {
-                Form::Constant(Value::Text(Gc::new(quoted.trim_matches('"').into())))
+                Value::Text(Gc::new(quoted.trim_matches('"').into()))
             }
             other => match other.parse() {
-                Ok(number) => Form::Constant(Value::Number(number)),
+                Ok(number) => Value::Number(number),
                 Err(_) => return self.expected("an expression"),
             },
         };
-        self.next();
-        Ok(at(line, form))
+        let node = Node::new(Form::Constant, self.next(), &[], &[]);
+        Ok(Gc::new(Node { constant, ..node }))
     }
 }
 
-fn at(line: u32, form: Form) -> Expression {
-    let form = Gc::new(form);
-    Expression { form, line }
+fn node(
+    form: Form,
+    token: Token,
+    operands: &[Gc<Node>],
+    branches: &[Gc<Node>],
+) -> Result<Gc<Node>> {
+    Ok(Gc::new(Node::new(form, token, operands, branches)))
 }

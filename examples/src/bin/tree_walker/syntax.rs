@@ -1,49 +1,83 @@
-//! The syntax tree. All of it is `Copy`, and none of it has a destructor.
+//! The syntax tree. None of it has a destructor.
 
 use besom::{Gc, Part};
 
-use crate::value::Value;
+use crate::lexer::Token;
+use crate::value::{NIL, Value};
 
 /// It compares and hashes by its text.
 pub type Name = Part<str>;
-pub type Block = Gc<[Statement]>;
 
-#[derive(Clone, Copy)]
-pub enum Statement {
-    Expression(Expression),
-    Let(Name, Expression),
-    If(Expression, Block, Option<Block>),
-    While(Expression, Block),
-    Return(Expression),
-}
-
-#[derive(Clone, Copy)]
-pub struct Expression {
-    pub form: Gc<Form>,
+/// An expression, which gives one value, or a statement, which gives none.
+///
+/// Every form has the same fields. An enum with fields would leave stale words in its short variants, and those
+/// would last as long as the program.
+pub struct Node {
+    pub form: Form,
+    /// The name or the operator, if it has one.
+    pub name: Name,
     pub line: u32,
+    pub constant: Value,
+    /// What has to be run first, in order.
+    pub operands: Gc<[Gc<Node>]>,
+    /// Its other parts.
+    pub branches: Gc<[Gc<Node>]>,
 }
 
-#[derive(Clone, Copy)]
+impl Node {
+    pub fn new(form: Form, token: Token, operands: &[Gc<Node>], branches: &[Gc<Node>]) -> Self {
+        Self {
+            form,
+            name: token.text,
+            line: token.line,
+            constant: NIL,
+            operands: operands.into(),
+            branches: branches.into(),
+        }
+    }
+}
+
+/// Each comment names the operands, and after a semicolon the branches.
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Form {
-    Constant(Value),
-    Variable(Name),
-    Assign(Name, Expression),
-    Field(Expression, Name),
-    SetField(Expression, Name, Expression),
-    List(Gc<[Expression]>),
-    Element(Expression, Expression),
-    SetElement(Expression, Expression, Expression),
-    Binary(Expression, Name, Expression),
-    Call(Expression, Gc<[Expression]>),
-    Function(Gc<Function>),
-    Class {
-        name: Name,
-        parent: Option<Expression>,
-        methods: Gc<[(Name, Gc<Function>)]>,
-    },
-}
+    Constant,
+    Variable,
+    /// None; the body, and a variable for each parameter.
+    Function,
+    /// The parent, if there is one; a function for each method.
+    Class,
+    /// The value.
+    Assign,
+    /// The object.
+    Field,
+    /// The object and the value.
+    SetField,
+    /// The elements.
+    List,
+    /// The list and the index.
+    Element,
+    /// The list, the index and the value.
+    SetElement,
+    /// Both sides.
+    Binary,
+    /// The left side of `and` or `or`; the right side.
+    Shortcut,
+    /// What is called, and the arguments.
+    Call,
+    /// The statements of a function. It gives `nil`, unless one of them returns.
+    Body,
 
-pub struct Function {
-    pub parameters: Gc<[Name]>,
-    pub body: Block,
+    // The rest are statements.
+    /// Any number of others.
+    Block,
+    /// An expression.
+    Discard,
+    /// The value.
+    Let,
+    /// The value.
+    Return,
+    /// The condition; a block, and perhaps another.
+    If,
+    /// The condition; a block.
+    While,
 }

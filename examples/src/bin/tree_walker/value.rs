@@ -6,7 +6,8 @@ use std::{fmt, iter};
 use besom::collections::{HashMap, String, Vec};
 use besom::{Filled, Gc};
 
-use crate::syntax::{Function, Name};
+use crate::syntax::{Name, Node};
+use crate::{Result, fail};
 
 /// A bare `Nil` or `Bool(bool)` would leave its word as it was, perhaps with an old handle in it.
 #[derive(Clone, Copy)]
@@ -37,7 +38,7 @@ pub struct Native {
 
 /// A function that is stored in the scope which it closes over makes a cycle. So nearly all do.
 pub struct Closure {
-    pub function: Gc<Function>,
+    pub function: Gc<Node>,
     pub scope: Gc<Scope>,
 }
 
@@ -92,6 +93,27 @@ impl Value {
             Self::Nil(_) => false,
             Self::Bool(truth) => *truth,
             _ => true,
+        }
+    }
+
+    pub fn instance(self, line: u32) -> Result<Gc<Instance>> {
+        match self {
+            Self::Instance(instance) => Ok(instance),
+            other => fail(line, format!("{other} has no fields")),
+        }
+    }
+
+    pub fn list(self, line: u32) -> Result<Gc<List>> {
+        match self {
+            Self::List(list) => Ok(list),
+            other => fail(line, format!("{other} is not a list")),
+        }
+    }
+
+    pub fn class(self, line: u32) -> Result<Gc<Class>> {
+        match self {
+            Self::Class(class) => Ok(class),
+            other => fail(line, format!("{other} is not a class")),
         }
     }
 }
