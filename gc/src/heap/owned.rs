@@ -149,19 +149,10 @@ fn take_from(heap: &Heap, record: &Record, slots: &[Slot<usize>]) -> usize {
 /// if the kind is scanned.
 pub unsafe fn return_owned(heap: &Heap, kind: Kind, class: Class, slots: &[Slot<usize>]) {
     let mut partial = pool(heap, kind, class).lock();
-    let mut slab = Block::slab(0, kind, class);
-    // Cells that are freed together are often neighbours, so each group is written once.
-    let mut addresses = slots.iter().map(Slot::get).peekable();
-    while let Some(address) = addresses.next() {
-        slab.start = address & !(GRANULE - 1);
-        let first = Cell::at(slab, address);
-        let span = slab.group_span(first.group());
-        let mut freed = first.bit();
-        while let Some(address) = addresses.next_if(|address| span.contains(address)) {
-            freed |= Cell::at(slab, address).bit();
-        }
+    for address in slots.iter().map(Slot::get) {
+        let cell = Cell::at(Block::slab(address & !(GRANULE - 1), kind, class), address);
         // SAFETY: by the caller's promise.
-        unsafe { return_group(heap, &mut partial, slab, first.group(), freed, 1) };
+        unsafe { return_group(heap, &mut partial, cell.block, cell.group(), cell.bit(), 1) };
     }
     heap.owned.subtract(slots.len() * class.size());
 }

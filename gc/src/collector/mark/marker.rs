@@ -17,7 +17,7 @@ use crate::heap::{
     Block, Cell, GRAIN, GRANULE, GROUP_CELLS, Heap, Kind, MAX_GROUPS, Tables, bits, read,
 };
 use crate::platform::arch::vector;
-use crate::platform::arch::{CACHE_LINE, WORD, load_word, prefetch, prefetch_range};
+use crate::platform::arch::{CACHE_LINE, WORD, load_word, prefetch};
 use crate::platform::extra;
 use crate::platform::memory::{PAGE, overlap};
 
@@ -116,17 +116,6 @@ impl<'a> Marker<'a> {
         let wanted = habit.around(slab.start..slab.start + slab.cell_size.min(slab::MAX_SIZE));
         let lines = (wanted.len() - GRAIN).div_ceil(CACHE_LINE).max(1);
         let pending = Pending(self.pool.queue.pending[granule as usize].load(Relaxed));
-        if let Some(highest) = pending.groups().checked_ilog2().filter(|_| habit.is_long()) {
-            let ahead = match habit.is_upward() {
-                true => {
-                    slab.group_span(pending.groups().trailing_zeros() as usize)
-                        .start
-                }
-                false => slab.group_span(highest as usize).end - slab::LOOKAHEAD,
-            };
-            prefetch_range(ahead..ahead + slab::LOOKAHEAD);
-            return slab::LOOKAHEAD / CACHE_LINE;
-        }
         for group in bits::ones(pending.groups().into()) {
             let grey = self.tables.group(slab, group).grey.load(Relaxed);
             for bit in bits::ones(grey).take(MOST) {

@@ -19,7 +19,7 @@ const _: () = assert!(GROUP_CELLS * MAX_SIZE / WORD + vector::SLACK <= ROOM);
 /// As the words in a cell: not known at compile time.
 const ANY_SIZE: usize = 0;
 /// How far a large structure is fetched beyond the group at hand.
-pub const LOOKAHEAD: usize = 4096;
+const LOOKAHEAD: usize = 4096;
 
 /// The groups of one slab that have cells to be scanned, and those cells that are not grey.
 struct Frontier {
