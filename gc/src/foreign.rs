@@ -226,10 +226,7 @@ pub fn survivors() -> impl Iterator<Item = Allocation> {
 pub unsafe fn free(allocation: Allocation) {
     let (runtime, Allocation { start, size, .. }) = (runtime::get(), allocation);
     if !allocation.is_collected {
-        let layout = allocation
-            .contents
-            .owned_layout(size)
-            .expect("it was allocated");
+        let layout = (allocation.contents.owned_layout(size)).expect("it was allocated");
         // SAFETY: that layout leads to the cell's kind and class, and the caller gives it up.
         return unsafe { mutator::owned::free(start, layout) };
     }

@@ -56,11 +56,8 @@ impl<T> Lock<T> {
     #[inline]
     pub fn lock(&self) -> Guard<'_, T> {
         let section = Critical::enter();
-        if self
-            .state
-            .compare_exchange(FREE, HELD, Acquire, Relaxed)
-            .is_err()
-        {
+        let taken = self.state.compare_exchange(FREE, HELD, Acquire, Relaxed);
+        if taken.is_err() {
             self.waiting.fetch_add(1, Relaxed);
             wait_for(&self.state);
             self.waiting.fetch_sub(1, Relaxed);

@@ -99,17 +99,9 @@ impl fmt::Debug for Object {
 /// The collected object that has a byte at `address`, if there is one. Free memory, the memory of a
 /// `Box` or `Vec`, and what the last collection freed are not objects, swept or not.
 pub fn is_ptr(address: usize) -> Option<Object> {
-    let runtime = runtime::get();
-    let cell = runtime
-        .heap
-        .undead_cell_at(address)
-        .filter(|cell| cell.block.kind.is_collected())?;
-    let is_unused = |class| {
-        runtime
-            .caches
-            .iter()
-            .any(|cache| cache.run(cell.block.kind, class).holds(address))
-    };
+    let (heap, mut caches) = (runtime::get().heap, runtime::get().caches.iter());
+    let cell = (heap.undead_cell_at(address)).filter(|cell| cell.block.kind.is_collected())?;
+    let is_unused = |class| caches.any(|cache| cache.run(cell.block.kind, class).holds(address));
     (!cell.block.class().is_some_and(is_unused)).then(|| Object {
         start: cell.span().start,
         size: cell.block.cell_size,

@@ -140,8 +140,6 @@ const QUEUES: [(&str, &str); 5] = [
     ("Node()", "old = after(old);"),
     ("[]", "let new = []; push(old, new); old = new;"),
     ("link()", "let new = link(); old(new); old = new;"),
-]; old[1](new); old = new;",
-    ),
 ];
 
 /// What is alive in the last round of a loop in `place` that adds to a queue. `first` may hold on to its head.

@@ -42,16 +42,14 @@ pub(super) fn shed_idle_memory(space: &mut Space, added: usize, limit: usize) {
 
 /// Gives back about `wanted` bytes from inside free blocks, and returns how many it found.
 pub(super) fn release(space: &mut Space, wanted: usize) -> usize {
-    let (tables, mut released) = (space.tables, 0);
+    let (tables, residency, mut released) = (space.tables, &space.tables.residency, 0);
     // Declining every offer is a walk over the free blocks that can hold a whole granule.
     space.blocks.allocate_at(GRANULE, |free| {
         if released < wanted {
+            let left = wanted - released;
             // SAFETY: the block is free, and `space` proves that the lock is held.
-            released += unsafe {
-                tables
-                    .residency
-                    .release(free, wanted - released, |part| tables.release_entries(part))
-            };
+            released +=
+                unsafe { residency.release(free, left, |part| tables.release_entries(part)) };
         }
         None
     });

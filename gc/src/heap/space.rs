@@ -125,11 +125,7 @@ impl Space {
 
     /// The first block that ends after `address`.
     pub fn block_from(&self, address: usize) -> Option<Block> {
-        let next = || {
-            self.tree
-                .lower_bound(Bound::Included(&address))
-                .clone_pointer()
-        };
+        let next = || (self.tree.lower_bound(Bound::Included(&address))).clone_pointer();
         self.record_at(address).or_else(next).map(Record::block)
     }
 
@@ -325,9 +321,8 @@ impl Space {
     /// Tells a mark that is under way that `block` is no longer what it was.
     fn note_change(&self, block: Block) {
         // A word may point just past the last cell.
-        self.tables
-            .false_pointers
-            .excuse(block.start..block.span().end + GRAIN);
+        let with_end = block.start..block.span().end + GRAIN;
+        self.tables.false_pointers.excuse(with_end);
         let is_claimed = |notes: &Notes| notes.claimed.load(Relaxed) != 0;
         if block.kind.is_owned_scanned() && self.tables.all_notes(block).iter().any(is_claimed) {
             self.tables.claims_broken.store(true, SeqCst);

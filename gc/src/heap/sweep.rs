@@ -92,10 +92,8 @@ pub fn sweep(space: &mut Space, count: usize) -> bool {
 /// Fills the dead cells of `block` with a pattern, so that a use after free shows.
 #[cold]
 fn paint_the_dead(space: &Space, block: Block) {
-    for cell in space
-        .tables
-        .cells(block, 0..block.cells(), |group, _| group.unmarked())
-    {
+    let tables = space.tables;
+    for cell in tables.cells(block, 0..block.cells(), |group, _| group.unmarked()) {
         // SAFETY: nothing reaches the cell, and it is not free until the lock is let go.
         unsafe { at::<u8>(cell.span().start).write_bytes(FREED_BYTE, block.cell_size) };
     }
@@ -112,9 +110,8 @@ fn sweep_block(space: &mut Space, record: &'static Record, scope: Scope) -> usiz
     let (mut survivors, mut spared) = (0, 0);
     for group in space.tables.groups(block) {
         let live = group.allocated.load(Relaxed) & group.marked.load(Relaxed);
-        group
-            .marked
-            .store(if space.keeps_marks { group.old() } else { 0 }, Relaxed);
+        let marks = if space.keeps_marks { group.old() } else { 0 };
+        group.marked.store(marks, Relaxed);
         group.allocated.store(live, Relaxed);
         if live != 0 {
             survivors += live.count_ones() as usize;

@@ -125,11 +125,8 @@ impl Run {
     pub fn remainder(&self) -> impl Iterator<Item = Range<usize>> + use<'_> {
         // As with the stretch, the gaps count only if the group is the same before and after.
         let (group, gaps) = (self.group.load(Acquire), self.gaps.load(Acquire));
-        let gaps = if group == self.group.load(Acquire) {
-            gaps
-        } else {
-            0
-        };
+        let is_same = group == self.group.load(Acquire);
+        let gaps = if is_same { gaps } else { 0 };
         let stretch = self.rest_of_stretch();
         let end = stretch.end;
         let gaps = bits::stretches(gaps).map(move |gap| self.addresses(group, gap));

@@ -251,13 +251,12 @@ unsafe fn free_slowly(start: usize, kind: Kind, layout: Layout) {
     unmark(Some(heap.tables), start, kind, class);
     // A thread without a cache may be ending, and would then never give a new one up.
     let is_kept = Cache::attached().is_some_and(|cache| {
-        cache
-            .magazine_to_stock(kind, class)
-            .is_some_and(|magazine| {
-                cache.tables.set(Some(heap.tables));
-                magazine.make_room(heap, kind, class);
-                magazine.push(start)
-            })
+        let magazine = cache.magazine_to_stock(kind, class);
+        magazine.is_some_and(|magazine| {
+            cache.tables.set(Some(heap.tables));
+            magazine.make_room(heap, kind, class);
+            magazine.push(start)
+        })
     });
     if !is_kept {
         // SAFETY: the cell is free, and cleared if it is scanned.

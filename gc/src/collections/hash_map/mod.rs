@@ -157,10 +157,8 @@ impl<K: Eq + Hash, V, S: BuildHasher> HashMap<K, V, S> {
         if self.is_empty() {
             return None;
         }
-        let (key, value) = self
-            .table
-            .entries()
-            .find(self.hasher.hash_one(key), has_key(key))?;
+        let hash = self.hasher.hash_one(key);
+        let (key, value) = self.table.entries().find(hash, has_key(key))?;
         Some((key, value))
     }
 

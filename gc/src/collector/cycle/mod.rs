@@ -159,9 +159,8 @@ impl<'a> Cycle<'a> {
                 if cycle.plan.leftovers == Leftovers::Old {
                     heap.whiten(&Kind::COLLECTED);
                 }
-                tables
-                    .false_pointers
-                    .begin(tables.grown(), cycle.plan.is_audited);
+                let is_audited = cycle.plan.is_audited;
+                tables.false_pointers.begin(tables.grown(), is_audited);
             }
         });
         if let Some(client) = client::get().filter(|_| self.scope == Scope::Whole) {
@@ -353,10 +352,8 @@ impl<'a> Cycle<'a> {
 
     /// Plans the next collection, and leaves the sweeping to allocation.
     fn start_sweeping(&mut self) {
-        let work = self
-            .report
-            .phases()
-            .filter(|(phase, _)| !matches!(phase, Phase::Stop | Phase::Track));
+        let phases = self.report.phases();
+        let work = phases.filter(|(phase, _)| !matches!(phase, Phase::Stop | Phase::Track));
         self.survey.time = work.map(|(_, time)| time).sum();
         if self.report.concurrent {
             // In one pause, every helper would have marked, and nothing would have been scanned twice.

@@ -104,12 +104,8 @@ impl<'a> Marker<'a> {
     pub(super) fn fetch(&mut self, granule: Granule) -> usize {
         /// Where a group has more, the processor will see the pattern.
         const MOST: usize = 8;
-        let start = self.start_of(granule);
-        let Some(slab) = self
-            .tables
-            .slab_at(start)
-            .filter(|slab| !slab.kind.is_atomic())
-        else {
+        let slab = self.tables.slab_at(self.start_of(granule));
+        let Some(slab) = slab.filter(|slab| !slab.kind.is_atomic()) else {
             return 1;
         };
         let (habit, mut count) = (*self.habit(slab), 1);
@@ -152,9 +148,8 @@ impl<'a> Marker<'a> {
         }
         self.marked[block.kind as usize] += count * block.cell_size;
         if self.pool.weak.has_waiters.load(SeqCst) {
-            self.pool
-                .weak
-                .wake(block, group, &mut |value| add_slot(&mut self.shader, value));
+            let found = &mut |value| add_slot(&mut self.shader, value);
+            self.pool.weak.wake(block, group, found);
         }
     }
 
@@ -179,11 +174,8 @@ impl<'a> Marker<'a> {
             let is_here = |block: &Block| {
                 block.class().is_none() && std::ptr::eq(self.tables.group(*block, 0), bits)
             };
-            if let Some(block) = self
-                .heap
-                .block_at(last)
-                .filter(is_here)
-                .filter(|_| grey & bits.unmarked() & 1 != 0)
+            if let Some(block) = self.heap.block_at(last).filter(is_here)
+                && grey & bits.unmarked() & 1 != 0
             {
                 self.visit_large(block);
             }
@@ -199,10 +191,8 @@ impl<'a> Marker<'a> {
     pub(super) fn white_among(&self, slab: Block, group: usize, cells: u64) -> u64 {
         let bits = self.tables.group(slab, group);
         let allocated = bits.allocated.load(Acquire);
-        if cells & !allocated != 0 {
-            self.tables
-                .false_pointers
-                .note_cells(slab, group, cells & !allocated);
+        if let free @ 1.. = cells & !allocated {
+            self.tables.false_pointers.note_cells(slab, group, free);
         }
         cells & allocated & !bits.marked.load(Acquire)
     }
@@ -226,17 +216,12 @@ impl<'a> Marker<'a> {
         self.effort += pages.len() / 16;
         for (block, part) in heap.blocks_in(pages.clone()) {
             let numbers = block.cells_touching(&part);
-            let black = bits::masks(numbers.clone()).map(|(group, mask)| {
+            for (group, mask) in bits::masks(numbers.clone()) {
                 let bits = tables.group(block, group);
-                (
-                    group,
-                    bits.marked.load(Acquire) & bits.allocated.load(Acquire) & mask,
-                )
-            });
-            for (group, cells) in black.filter(|&(_, cells)| cells != 0) {
-                match slab::is_traced(block) {
-                    true => slab::rescan(self, block, group, cells),
-                    false => self.scan_cells(block, group, cells, &part),
+                match bits.marked.load(Acquire) & bits.allocated.load(Acquire) & mask {
+                    0 => {}
+                    black if slab::is_traced(block) => slab::rescan(self, block, group, black),
+                    black => self.scan_cells(block, group, black, &part),
                 }
             }
             if block.kind.is_owned_scanned() && claims.are_complete.load(Relaxed) {

@@ -99,8 +99,8 @@ impl<'a> Shader<'a> {
         let count = self.keep_white(count);
         self.make_grey(count);
         if self.granules >= CAPACITY {
-            self.queue
-                .add(&self.buffers.granules[..std::mem::take(&mut self.granules)]);
+            let count = std::mem::take(&mut self.granules);
+            self.queue.add(&self.buffers.granules[..count]);
         }
     }
 

@@ -31,12 +31,8 @@ impl Frontier {
     /// Takes the lowest group, or the highest.
     #[inline(always)]
     fn take(&mut self, lowest: bool) -> Option<(usize, u64)> {
-        let highest = self.groups.checked_ilog2()?;
-        let group = if lowest {
-            self.groups.trailing_zeros()
-        } else {
-            highest
-        } as usize;
+        let (first, last) = (self.groups.trailing_zeros(), self.groups.checked_ilog2()?);
+        let group = if lowest { first } else { last } as usize;
         self.groups &= !(1 << group);
         Some((group, std::mem::take(&mut self.cells[group])))
     }
@@ -95,10 +91,9 @@ fn trace_slab<const WORDS: usize>(marker: &mut Marker<'_>, slab: Block, mut grey
             entries |= shade::take(&bits.grey);
         }
         if habit.is_long() || last_count >= GROUP_CELLS / 2 {
-            let ahead = if upward {
-                span.start + LOOKAHEAD
-            } else {
-                span.start - LOOKAHEAD
+            let ahead = match upward {
+                true => span.start + LOOKAHEAD,
+                false => span.start - LOOKAHEAD,
             };
             prefetch_range(ahead..ahead + GROUP_CELLS * slab.cell_size);
         }
@@ -222,11 +217,8 @@ impl<'a> GroupScan<'a> {
 fn follow_neighbours<const WORDS: usize, const UPWARD: bool>(
     mut group: GroupScan<'_>,
 ) -> GroupScan<'_> {
-    let (slab, start, heap_start) = (
-        sized::<WORDS>(group.slab),
-        group.span.start,
-        group.heap.start,
-    );
+    let slab = sized::<WORDS>(group.slab);
+    let (start, heap_start) = (group.span.start, group.heap.start);
     let (group_len, heap_len) = (group.span.len(), group.heap.len());
     let (mut reached, mut unscanned, mut count) = (group.reached, group.unscanned, group.count);
     while let pending @ 1.. = reached & unscanned {
@@ -281,10 +273,9 @@ fn follow_neighbours<const WORDS: usize, const UPWARD: bool>(
 fn sized<const WORDS: usize>(slab: Block) -> Block {
     match WORDS {
         ANY_SIZE => slab,
-        _ => Block::slab(
-            slab.start,
-            slab.kind,
-            const { Class::of_size(WORDS * WORD).unwrap() },
-        ),
+        _ => {
+            let class = const { Class::of_size(WORDS * WORD).unwrap() };
+            Block::slab(slab.start, slab.kind, class)
+        }
     }
 }

@@ -49,9 +49,7 @@ impl<'a> Worker<'a> {
         self.hand_in();
         pool.with_guests(|| {
             self.work_while(|| {
-                helpers
-                    .take()
-                    .inspect(|&helpers| pool.helpers.call(helpers));
+                helpers.take().inspect(|&count| pool.helpers.call(count));
                 deadline.is_none_or(|deadline| Instant::now() < deadline)
             })
         });

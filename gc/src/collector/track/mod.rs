@@ -120,11 +120,8 @@ impl RememberedSet {
     #[cold]
     fn open_around(&self, address: usize) {
         let _opening = self.opening.lock();
-        let size = if self.opens_widely() {
-            HUGE_PAGE
-        } else {
-            GRANULE
-        };
+        let is_wide = self.opens_widely();
+        let size = if is_wide { HUGE_PAGE } else { GRANULE };
         let start = address / size * size;
         let pages = overlap(&(start..start + size), &self.tables.grown());
         self.protected.remove(pages.clone());

@@ -109,10 +109,8 @@ pub fn draw(
     rectangle(out, [0.0, 0.0, width, height], "#fff")?;
     heading(out, survey, grid, title)?;
     for row in 0..grid.rows {
-        let (top, start) = (
-            TOP + row as f64 * (row_height + ROW_GAP),
-            row * grid.row_bytes,
-        );
+        let top = TOP + row as f64 * (row_height + ROW_GAP);
+        let start = row * grid.row_bytes;
         let x = |offset: usize| LEFT + (offset - start) as f64 / grid.row_bytes as f64 * MAP_WIDTH;
         text(
             out,

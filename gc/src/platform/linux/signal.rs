@@ -71,10 +71,8 @@ impl Action {
     }
 
     fn exchange(signal: c_int, new: Option<&Self>) -> Self {
-        let (new, mut old) = (
-            new.map_or(std::ptr::null(), std::ptr::from_ref),
-            Self::default(),
-        );
+        let new = new.map_or(std::ptr::null(), std::ptr::from_ref);
+        let mut old = Self::default();
         // SAFETY: `Action` has the kernel's layout, with a mask of 8 bytes.
         unsafe { libc::syscall(libc::SYS_rt_sigaction, signal, new, &raw mut old, 8usize) };
         old

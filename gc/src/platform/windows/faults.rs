@@ -40,10 +40,8 @@ pub fn while_closed<R>(start: usize, discard: impl FnOnce() -> R) -> R {
     }
     // A stop that reads those pages would wait for ever, if it had suspended this thread.
     let _critical = Critical::enter();
-    let (begin, mut backoff) = (
-        |count: usize| count.is_multiple_of(2).then_some(count + 1),
-        Backoff::default(),
-    );
+    let begin = |count: usize| count.is_multiple_of(2).then_some(count + 1);
+    let mut backoff = Backoff::default();
     while DISCARDS.try_update(SeqCst, SeqCst, begin).is_err() {
         backoff.wait();
     }

@@ -13,7 +13,8 @@ use besom::{Gc, Root};
 
 use crate::harness::Case;
 use crate::support::{
-    Canary, MANY, assert_canaries_die, assert_canaries_live, leaving_no_trace, os,
+    Canary, MANY, assert_canaries_die, assert_canaries_live, leaving_no_trace, move_to_c,
+    take_from_c,
 };
 
 pub fn cases() -> Vec<Case> {
@@ -155,8 +156,8 @@ fn slice_object() {
 fn check_in_c<Holder>(hold: impl Fn(Handle) -> Holder, release: impl Fn(Holder) -> Handle) {
     // SAFETY: `check` releases each holder once.
     check(
-        |handle| os::move_to_c(hold(handle)),
-        |place| release(unsafe { os::take_from_c(place) }),
+        |handle| move_to_c(hold(handle)),
+        |place| release(unsafe { take_from_c(place) }),
     );
 }
 

@@ -9,7 +9,8 @@ use besom::{Gc, Root, WeakMap};
 
 use crate::harness::Case;
 use crate::support::{
-    Chain, MANY, STALE, SYSTEM_HEAP_IS_A_ROOT, collect, leaving_no_trace, os, while_collecting,
+    Chain, MANY, STALE, SYSTEM_HEAP_IS_A_ROOT, collect, leaving_no_trace, move_to_c, os,
+    while_collecting,
 };
 
 pub fn cases() -> Vec<Case> {
@@ -151,7 +152,7 @@ fn names_a_root_and_an_added_range() {
 fn names_the_head_of_an_orphan() {
     let leak = |number| {
         let object = Gc::new(number);
-        os::move_to_c(Box::new((Box::new(object), [0usize; 5])));
+        move_to_c(Box::new((Box::new(object), [0usize; 5])));
         hide(object)
     };
     let hidden: Vec<_> = leaving_no_trace(|| (0..MANY).map(leak).collect());

@@ -8,7 +8,7 @@ use besom::{gc_alloc, gc_alloc_atomic, is_ptr};
 use fastrand::Rng;
 
 use crate::harness::Case;
-use crate::support::{KIB, MIB, STALE, collect, leaving_no_trace, os};
+use crate::support::{KIB, MIB, STALE, collect, leaving_no_trace, move_to_c, os};
 
 pub fn cases() -> Vec<Case> {
     vec![
@@ -130,7 +130,7 @@ fn addresses_outside_the_heap_are_not_objects() {
         (&raw const GLOBAL).addr(),
         (&raw const object).addr(),
         (cases as *const ()).addr(),
-        os::move_to_c(0u64).addr(),
+        move_to_c(0u64).addr(),
         os::map_words(1).as_ptr().addr(),
         usize::MAX,
     ];

@@ -167,3 +167,24 @@ pub fn holding_canaries(body: impl FnOnce()) {
         .iter()
         .for_each(|canary| canary.check());
 }
+
+/// Moves `value` into memory from C's `malloc`.
+pub fn move_to_c<T>(value: T) -> *mut T {
+    // SAFETY: takes only a size.
+    let place = unsafe { libc::malloc(size_of::<T>()) }.cast::<T>();
+    assert!(!place.is_null() && place.is_aligned());
+    // SAFETY: the block is large enough, and aligned.
+    unsafe { place.write(value) };
+    std::hint::black_box(place)
+}
+
+/// # Safety
+/// `place` came from [`move_to_c`], and is not used again.
+pub unsafe fn take_from_c<T>(place: *mut T) -> T {
+    // SAFETY: by the caller's promise.
+    unsafe {
+        let value = place.read();
+        libc::free(place.cast());
+        value
+    }
+}

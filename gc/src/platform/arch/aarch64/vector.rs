@@ -28,10 +28,8 @@ pub unsafe fn with_vectors<const WORDS: usize>(
     wanted: &Range<usize>,
     out: &mut [usize],
 ) -> usize {
-    let (lowest, bound) = (
-        vdupq_n_u64(wanted.start as u64),
-        vdupq_n_u64(wanted.len() as u64),
-    );
+    let lowest = vdupq_n_u64(wanted.start as u64);
+    let bound = vdupq_n_u64(wanted.len() as u64);
     let (words, mut count) = (if WORDS == 0 { words } else { WORDS }, 0);
     let mut copy = |slot: usize, bound: uint64x2_t| {
         let vector: uint64x2_t;

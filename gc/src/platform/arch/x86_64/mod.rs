@@ -120,3 +120,29 @@ pub unsafe fn hold_in_registers(
         );
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn scrubbing_leaves_nothing_in_scratch_registers() {
+        extern "sysv64" fn scrub() {
+            crate::platform::arch::scrub();
+        }
+        let (in_vector, in_integer): (usize, usize);
+        // SAFETY: calls a function that takes nothing, and declares all that it may change.
+        unsafe {
+            asm!(
+                "movq xmm5, r11",
+                "call {}",
+                "movq rax, xmm5",
+                sym scrub,
+                inout("r11") usize::MAX => in_integer,
+                out("rax") in_vector,
+                clobber_abi("sysv64"),
+            );
+        }
+        assert_eq!((in_vector, in_integer), (0, 0));
+    }
+}

@@ -100,3 +100,20 @@ pub(super) fn advance(steps: u32) {
     STOP.fetch_add(steps, SeqCst);
     futex::wake_all(&STOP);
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stop_is_held_up_only_until_the_stuck_thread_answers() {
+        let mut reservation = Reservation::new(4 << 20).unwrap();
+        let world = World::new(&mut reservation, 4);
+        let slot: &Slot = &reservation.table(1)[0];
+        slot.set_state(RestState::Asked);
+        world.set_stuck(Some(slot));
+        assert!(world.is_held_up());
+        slot.set_state(RestState::Resting(1));
+        assert!(!world.is_held_up());
+    }
+}

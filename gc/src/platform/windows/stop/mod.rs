@@ -130,11 +130,8 @@ impl Tries {
 
     /// Tries once, and runs `body` if the world stops.
     pub fn stop<R>(&mut self, body: impl FnOnce(&Stopped<'_>) -> R) -> Result<R, StopError> {
-        let roster = &mut *self
-            .world
-            .roster
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner);
+        let locked = self.world.roster.lock();
+        let roster = &mut *locked.unwrap_or_else(PoisonError::into_inner);
         process_heap::locked(|| {
             let since = Instant::now();
             PHASE.fetch_add(1, SeqCst);

@@ -122,27 +122,6 @@ pub fn map_words(count: usize) -> &'static mut [usize] {
     unsafe { slice::from_raw_parts_mut(start.cast(), count) }
 }
 
-/// Moves `value` into memory from C's `malloc`.
-pub fn move_to_c<T>(value: T) -> *mut T {
-    // SAFETY: takes only a size.
-    let place = unsafe { libc::malloc(size_of::<T>()) }.cast::<T>();
-    assert!(!place.is_null() && place.is_aligned());
-    // SAFETY: the block is large enough, and aligned.
-    unsafe { place.write(value) };
-    std::hint::black_box(place)
-}
-
-/// # Safety
-/// `place` came from [`move_to_c`], and is not used again.
-pub unsafe fn take_from_c<T>(place: *mut T) -> T {
-    // SAFETY: by the caller's promise.
-    unsafe {
-        let value = place.read();
-        libc::free(place.cast());
-        value
-    }
-}
-
 fn counters() -> PROCESS_MEMORY_COUNTERS {
     let mut counters = PROCESS_MEMORY_COUNTERS::default();
     let size = size_of_val(&counters) as u32;
