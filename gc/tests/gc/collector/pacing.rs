@@ -5,7 +5,7 @@ use std::hint::black_box;
 use std::thread;
 use std::time::Duration;
 
-use besom::{Gc, Setting, stats};
+use besom::{Gc, Setting, gc_alloc, stats};
 
 use crate::harness::Case;
 use crate::support::{Chain, KIB, MIB, leaving_no_trace, os, wait_until};
@@ -70,18 +70,18 @@ fn moving_queues_keep_to_the_bound() {
 
 /// Adds `bytes` to a queue of which only the tail is held, and returns the most that was unfreed at once.
 ///
-/// The marker finds a node that was the tail, and follows all that have been added since. The nodes are large, so
-/// that even unoptimised code adds them faster than that.
+/// The marker finds a node that was the tail, and follows all that have been added since. The nodes are large and
+/// are not copied, so that even unoptimised code adds them faster than that.
 fn peak_beside_moving_queue(bytes: usize) -> usize {
-    struct Node(Cell<Option<Gc<Node>>>, #[expect(dead_code)] [usize; 511]);
-    let new = || Gc::new(Node(Cell::new(None), [0; 511]));
-    let tail = leaving_no_trace(|| Box::new(Cell::new(new())));
+    const NODE: usize = 4 * KIB;
+    let tail = leaving_no_trace(|| Box::new(Cell::new(gc_alloc(NODE))));
     let (mut peak, mut at_last_collection) = (0, stats());
     for _ in 0..bytes / MIB {
         leaving_no_trace(|| {
-            for _ in 0..MIB / size_of::<Node>() {
-                let node = new();
-                tail.replace(node).0.set(Some(node));
+            for _ in 0..MIB / NODE {
+                let node = gc_alloc(NODE);
+                // SAFETY: the tail is a live object, with room for a pointer.
+                unsafe { tail.replace(node).cast::<*mut u8>().write(node) };
             }
         });
         let now = stats();
