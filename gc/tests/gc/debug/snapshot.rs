@@ -252,7 +252,8 @@ fn counted_values_and_containers_have_names() {
             besom::collections::Vec::from([1u16; 9]),
         )
     };
-    let all: Vec<_> = (0..MANY).map(make).collect();
+    // A stale word for one of the strings would make the stack its owner.
+    let all: Vec<_> = leaving_no_trace(|| (0..MANY).map(make).collect());
     let snapshot = Snapshot::take();
     assert_eq!(
         snapshot.count(&format!("{} at {}:{}:", name::<Kept>(), file!(), all[0].0)),
