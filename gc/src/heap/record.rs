@@ -63,18 +63,9 @@ impl Record {
         self.kind.set(block.kind);
     }
 
-    /// Whether it is on a list, or was when that was emptied with `fast_clear`.
+    /// Whether it is on a list.
     pub fn is_on_a_list(&self) -> bool {
         self.in_list.is_linked()
-    }
-
-    /// Forgets the list that it was on.
-    ///
-    /// # Safety
-    /// That list has been emptied with `fast_clear`.
-    pub unsafe fn forget_list(&self) {
-        // SAFETY: by the caller's promise.
-        unsafe { self.in_list.force_unlink() }
     }
 }
 

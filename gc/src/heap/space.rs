@@ -13,7 +13,7 @@ use super::class::{CLASSES, Class, GRAIN, granted_size};
 use super::record::{Record, SlabList, Tree};
 use super::residency::TAG_REACH;
 use super::tables::{Stage, Tables};
-use super::{Notes, release, shelves, sweep};
+use super::{Notes, Scope, release, shelves, sweep};
 use crate::locks::{self, Critical};
 use crate::platform::memory;
 
@@ -70,6 +70,9 @@ impl Fresh {
     }
 }
 
+/// A list for each collected kind and class.
+type Pools = [[SlabList; CLASSES]; Kind::COLLECTED.len()];
+
 /// The blocks of the heap.
 pub struct Space {
     pub(super) tables: &'static Tables,
@@ -77,7 +80,9 @@ pub struct Space {
     /// The authority on which block holds an address.
     pub(super) tree: Tree,
     /// Swept slabs with free cells that no thread has taken yet.
-    pub(super) ready: [[SlabList; CLASSES]; Kind::COLLECTED.len()],
+    pub(super) ready: Pools,
+    /// Those that were still ready when the last full collection ended, and have not been swept since.
+    pub(super) left_over: Pools,
     /// Empty slabs. Most are soon needed again, and this spares them the trip through the block
     /// allocator and the tree.
     pub(super) spare: SlabList,
@@ -98,6 +103,7 @@ impl Space {
             blocks: Blocks::new(Arena(tables)),
             tree: Tree::default(),
             ready: Default::default(),
+            left_over: Default::default(),
             spare: SlabList::default(),
             sweep_from: None,
             keeps_marks: false,
@@ -132,13 +138,7 @@ impl Space {
     /// A swept slab of collected cells, some of them free, which nobody else will be given in this
     /// epoch. Returns `None` rather than let the blocks in use pass `limit`.
     pub fn slab_with_room(&mut self, kind: Kind, class: Class, limit: usize) -> Option<Block> {
-        for _ in 0..SWEEP_EFFORT / SWEEP_STEP {
-            let found =
-                !self.ready[kind as usize][class.index()].is_empty() || !self.spare.is_empty();
-            if found || !sweep::sweep(self, SWEEP_STEP) {
-                break;
-            }
-        }
+        self.sweep_for_room(kind, class);
         if let Some(record) = self.ready[kind as usize][class.index()].pop_front() {
             self.tables.set_young(record.block(), true);
             record.released_pages.set(0);
@@ -148,6 +148,28 @@ impl Space {
             (self.used_bytes() + SLAB_BYTES <= limit).then(|| self.empty_slab(kind, class))??;
         release::shed_idle_memory(self, 0, limit);
         Some(record.block())
+    }
+
+    /// Sweeps a little, to make a slab of this kind and class ready, or else a spare one.
+    ///
+    /// A class takes no empty slab while it is known to have room. One survivor ties a slab to its class, so
+    /// if it took a few after each collection, before the sweep had come to its own, the heap would never stop growing.
+    fn sweep_for_room(&mut self, kind: Kind, class: Class) {
+        let (kind, class) = (kind as usize, class.index());
+        let is_found = |space: &Self| {
+            !space.ready[kind][class].is_empty()
+                || !space.spare.is_empty() && space.left_over[kind][class].is_empty()
+        };
+        for _ in 0..SWEEP_EFFORT / SWEEP_STEP {
+            if is_found(self) || !sweep::sweep(self, SWEEP_STEP) {
+                return;
+            }
+        }
+        if !is_found(self)
+            && let Some(record) = self.left_over[kind][class].front().clone_pointer()
+        {
+            sweep::sweep_block(self, record, Scope::Whole);
+        }
     }
 
     /// A slab with no cell allocated.

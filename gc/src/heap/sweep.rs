@@ -30,9 +30,8 @@ pub fn flip(space: &mut Space, idle_allowance: usize, keeps_marks: bool) {
     tables.litter.insert(tables.grown());
     tables.young.remove(tables.grown());
     debug_assert!(space.sweep_from.is_none());
-    for list in space.ready.as_flattened_mut() {
-        list.fast_clear();
-    }
+    // Sweeping has emptied the other lists.
+    std::mem::swap(&mut space.ready, &mut space.left_over);
     space.sweep_from = Some(0);
     space.idle_allowance = idle_allowance;
     tables.set_era(tables.era().epoch + 1, Stage::White);
@@ -48,12 +47,6 @@ pub fn sweep_young(space: &mut Space) -> usize {
     {
         // SAFETY: a block starts there, or within the same stretch.
         let record = unsafe { tables.records.get(near) };
-        let block = record.block();
-        if let Some(class) = block.class().filter(|_| record.is_on_a_list()) {
-            let ready = &mut space.ready[block.kind as usize][class.index()];
-            // SAFETY: that is the only list that a swept, collected slab can be on.
-            unsafe { ready.cursor_mut_from_ptr(record) }.remove();
-        }
         stranded += sweep_block(space, record, Scope::Young);
     }
     tables.litter.insert(tables.grown());
@@ -80,8 +73,6 @@ pub fn sweep(space: &mut Space, count: usize) -> bool {
             .peek_next()
             .clone_pointer();
         if is_unswept(space, record) {
-            // SAFETY: a collected block is only ever on a ready list, and `flip` has cleared those.
-            unsafe { record.forget_list() };
             sweep_block(space, record, Scope::Whole);
         }
     }
@@ -99,10 +90,23 @@ fn paint_the_dead(space: &Space, block: Block) {
     }
 }
 
+fn take_off_its_list(space: &mut Space, record: &Record) {
+    let block = record.block();
+    if let Some(class) = block.class().filter(|_| record.is_on_a_list()) {
+        let pools = match is_unswept(space, record) {
+            true => &mut space.left_over,
+            false => &mut space.ready,
+        };
+        // SAFETY: that is the only list that such a collected slab can be on.
+        unsafe { pools[block.kind as usize][class.index()].cursor_mut_from_ptr(record) }.remove();
+    }
+}
+
 /// Frees the unmarked cells after a collection of `scope`, and makes a slab ready if that is worth
 /// while. If not, it returns how many bytes are free.
-fn sweep_block(space: &mut Space, record: &'static Record, scope: Scope) -> usize {
+pub(super) fn sweep_block(space: &mut Space, record: &'static Record, scope: Scope) -> usize {
     let block = record.block();
+    take_off_its_list(space, record);
     record.epoch.set(space.tables.era().epoch as u8);
     if settings::debug() {
         paint_the_dead(space, block);
@@ -159,6 +163,7 @@ fn sweep_block(space: &mut Space, record: &'static Record, scope: Scope) -> usiz
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::heap::verify::verify;
     use crate::heap::{Class, Heap};
     use crate::platform::memory::Reservation;
 
@@ -172,6 +177,31 @@ mod tests {
         heap.tables.blacken(slab, 0..24);
         space.keeps_marks = true;
         sweep_young(&mut space)
+    }
+
+    #[test]
+    fn slabs_that_survivors_pin_are_used_again_however_late_the_sweep_comes_to_them() {
+        const FULL_SLABS: usize = 1000;
+        const TAKEN: usize = 10;
+        let heap = Heap::new(&mut Reservation::new(128 << 20).unwrap(), 64 << 20);
+        let (mut space, class) = (heap.space.lock(), Class::of_size(1024).unwrap());
+        let allocate = |space: &mut Space, cells: u64| {
+            let slab = space.slab_with_room(Kind::Scanned, class, usize::MAX);
+            (heap.tables.group(slab.unwrap(), 0).allocated).fetch_or(cells, Relaxed);
+        };
+        (0..FULL_SLABS).for_each(|_| allocate(&mut space, (1 << 31) - 1));
+        for _collection in 0..20 {
+            (0..TAKEN).for_each(|_| allocate(&mut space, 1));
+            sweep(&mut space, usize::MAX);
+            for slab in heap.blocks_among(&[Kind::Scanned]) {
+                heap.tables.blacken(slab, 0..slab.cells());
+            }
+            flip(&mut space, 0, false);
+        }
+        let slabs = heap.blocks_among(&[Kind::Scanned]).count();
+        assert!(slabs <= FULL_SLABS + 2 * TAKEN, "{slabs} slabs");
+        drop(space);
+        assert_eq!(verify(&heap), Ok(()));
     }
 
     #[test]

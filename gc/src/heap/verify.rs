@@ -50,9 +50,13 @@ pub fn verify(heap: &Heap) -> Result<(), Corruption> {
     }
     found_at(tables.grown().start, check_totals(&space))?;
     check_each(&space.spare, |record| check_spare(tables, record.block()))?;
-    for (kind, lists) in Kind::COLLECTED.into_iter().zip(&space.ready) {
-        for (class, list) in Class::all().zip(lists) {
-            check_each(list, |record| check_ready(&space, record, kind, class))?;
+    for (pools, is_swept) in [(&space.ready, true), (&space.left_over, false)] {
+        for (kind, lists) in Kind::COLLECTED.into_iter().zip(pools) {
+            for (class, list) in Class::all().zip(lists) {
+                check_each(list, |record| {
+                    check_ready(&space, record, kind, class, is_swept)
+                })?;
+            }
         }
     }
     Ok(())
@@ -131,12 +135,17 @@ fn check_spare(tables: &Tables, slab: Block) -> Finding {
     require(is_spare, "a spare slab is in use")
 }
 
-fn check_ready(space: &Space, record: &Record, kind: Kind, class: Class) -> Finding {
+fn check_ready(
+    space: &Space,
+    record: &Record,
+    kind: Kind,
+    class: Class,
+    is_swept: bool,
+) -> Finding {
     let slab = record.block();
-    let belongs = slab == Block::slab(slab.start, kind, class);
+    let belongs = slab == Block::slab(slab.start, kind, class)
+        && sweep::is_unswept(space, record) != is_swept;
     require(belongs, "a slab is on the wrong list")?;
-    let is_swept = !sweep::is_unswept(space, record);
-    require(is_swept, "an unswept slab is ready for use")?;
     let has_room = space.tables.allocated_cells(slab) < slab.cells();
     require(has_room, "a full slab is ready for use")
 }
