@@ -1,7 +1,7 @@
 //! The methods that add elements.
 
-use std::iter;
 use std::ops::RangeBounds;
+use std::{iter, slice};
 
 use super::remove::checked_range;
 use super::{IntoIter, Vec};
@@ -65,7 +65,8 @@ impl<T> Vec<T> {
     #[track_caller]
     pub fn resize_with(&mut self, len: usize, make: impl FnMut() -> T) {
         self.truncate(len);
-        self.extend(iter::repeat_with(make).take(len - self.len));
+        self.reserve(len - self.len);
+        self.fill_spare_slots(iter::repeat_with(make).take(len - self.len));
     }
 
     /// Replaces the elements in `range`, and returns them. Unlike std's, it does so at once.
@@ -101,7 +102,8 @@ impl<T: Clone> Vec<T> {
     #[track_caller]
     pub fn resize(&mut self, len: usize, element: T) {
         self.truncate(len);
-        self.extend(iter::repeat_n(element, len - self.len));
+        self.reserve(len - self.len);
+        self.fill_spare_slots(iter::repeat_n(element, len - self.len));
     }
 
     /// Adds clones of `elements` at the end.
@@ -117,7 +119,9 @@ impl<T: Clone> Vec<T> {
     pub fn extend_from_within(&mut self, range: impl RangeBounds<usize>) {
         let range = checked_range(range, self.len);
         self.reserve(range.len());
-        range.for_each(|index| self.push(self[index].clone()));
+        // SAFETY: those slots hold elements, and filling neither moves nor writes to them.
+        let originals = unsafe { slice::from_raw_parts(self.slot(range.start), range.len()) };
+        self.fill_spare_slots(originals.iter().cloned());
     }
 }
 
