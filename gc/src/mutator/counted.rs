@@ -45,7 +45,7 @@ fn allocate_slowly(
     is_send: bool,
     name: fn() -> &'static str,
 ) -> *mut u8 {
-    do_chores(kind, is_send);
+    get_ready(kind, is_send);
     let cell = owned::allocate_of_kind(kind, layout, false);
     if names::is_on() {
         let object = NonZeroUsize::new(cell.addr());
@@ -54,7 +54,7 @@ fn allocate_slowly(
     cell
 }
 
-fn do_chores(kind: Kind, is_send: bool) {
+fn get_ready(kind: Kind, is_send: bool) {
     let runtime = runtime::get();
     let caches = runtime.caches;
     let Some(cache) = thread::attach(caches) else {
