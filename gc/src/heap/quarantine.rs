@@ -10,6 +10,7 @@ use super::block::{Block, Kind, MAX_GROUPS};
 use super::cell::Cell;
 use super::tables::Tables;
 use super::{Heap, Scope, bits, owned};
+use crate::platform::memory::PAGE;
 
 /// Puts an allocated, owned cell in quarantine. Doing so twice is harmless.
 #[inline(always)]
@@ -47,19 +48,20 @@ pub fn owned_bytes_outside(heap: &Heap) -> usize {
 }
 
 /// Frees the cells that are neither marked nor claimed. The marking must be complete, and none of
-/// the objects that it found dead may have been dropped.
-pub fn release_unreached(heap: &Heap, scope: Scope) {
+/// the objects that it found dead may have been dropped. `writing_to` is told of each slab in which more than
+/// a page is about to be cleared.
+pub fn release_unreached(heap: &Heap, scope: Scope, writing_to: impl Fn(Block)) {
     for (place, block) in blocks(heap) {
         // Taken out first, so that a cell admitted meanwhile is not forgotten.
         heap.tables.quarantined.remove(place..place + 1);
-        if block.is_some_and(|block| release_in(heap, scope, block)) {
+        if block.is_some_and(|block| release_in(heap, scope, block, &writing_to)) {
             heap.tables.quarantined.insert(place..place + 1);
         }
     }
 }
 
 /// Returns whether any of the block's cells stay in quarantine.
-fn release_in(heap: &Heap, scope: Scope, block: Block) -> bool {
+fn release_in(heap: &Heap, scope: Scope, block: Block, writing_to: impl Fn(Block)) -> bool {
     let mut staying = 0;
     // The block itself may go with its last cell, so its tables are read before any is freed.
     let mut freed = [0; MAX_GROUPS];
@@ -70,9 +72,12 @@ fn release_in(heap: &Heap, scope: Scope, block: Block) -> bool {
             staying |= notes.spent.fetch_and(!*freed, SeqCst) & !*freed;
         }
     }
+    let bytes = bits::count(freed) * block.cell_size;
+    if bytes > PAGE && block.kind.is_scanned() && block.class().is_some() {
+        writing_to(block);
+    }
     if scope == Scope::Whole {
         // Or the program could take as much again meanwhile, unpaced, and each release would be larger than the last.
-        let bytes = bits::count(freed) * block.cell_size;
         heap.owned.keep_growth_despite(bytes);
     }
     // SAFETY: the owner has freed the cells, and nothing points into them.

@@ -128,7 +128,9 @@ pub struct Survey {
     pub sampled: Sampled,
     /// How long the work would have stopped the world.
     pub time: Duration,
-    /// What it has spent on garbage with destructors, which costs the same in any mode and gains little from helpers.
+    /// What a full collection has really spent on all but destructors, in a pause or not. Young collections save this.
+    pub marking: Duration,
+    /// The processor time that has gone on garbage with destructors, which costs the same in any mode and gains little from helpers.
     pub finalizing: Duration,
 }
 

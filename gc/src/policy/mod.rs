@@ -89,7 +89,7 @@ struct LastFull {
     late: usize,
     /// Whether it has found enough objects with destructors to weigh on the young collections that follow.
     has_much_dying: bool,
-    /// How long it would have stopped the world, the part of that which young collections save, and when it ended.
+    /// How long it would have stopped the world, the time that young collections save, and when it ended.
     time: Duration,
     marking: Duration,
     end: Duration,

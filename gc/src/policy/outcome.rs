@@ -11,8 +11,9 @@ pub(super) const BUDGETS_PER_FULL: usize = 64;
 /// How much of a budget may go on what may be garbage. It may as well be alive, and then the next collection
 /// would be due as soon as the last had ended.
 const MOST_DEBT_PERCENT: usize = 33;
-/// The dying are dropped and then freed, which writes to their pages before each of the next two collections.
-const CLEARING_UP: usize = 2;
+/// The first young collection finds the garbage that was made while a full one ended. That is dropped, and freed after
+/// the second, so the third still sees its pages written.
+const CLEARING_UP: usize = 3;
 
 /// How a collection has ended.
 pub enum Outcome {
@@ -51,7 +52,7 @@ impl Policy {
         let last = &mut self.last_full;
         last.basis = last.basis.after(survey, meanwhile);
         (last.marked, last.late, last.time) = (survey.live(), later, survey.time);
-        last.marking = survey.time.saturating_sub(survey.finalizing);
+        last.marking = survey.marking;
         (self.settled, self.postponed_to) = (survey.allocated, 0);
         let budget = self.budget(&facts.config);
         let doubtful = survey.live() - self.last_full.basis.live;

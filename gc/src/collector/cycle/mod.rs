@@ -17,7 +17,7 @@ use super::mark::{MarkPool, Scratch, Worker};
 use super::pause::Failure;
 use super::roots::{Roots, pieces};
 use super::{Collector, Driver, audit};
-use crate::heap::{Heap, Kind, Scope, Stage, quarantine, sweep};
+use crate::heap::{Block, Heap, Kind, Scope, Stage, quarantine, sweep};
 use crate::local::Caches;
 use crate::platform::{limits, thread};
 use crate::policy::{Leftovers, Mode, Outcome, Plan, Survey, YoungCost};
@@ -258,9 +258,9 @@ impl<'a> Cycle<'a> {
         let (heap, pool, caches) = (self.heap, self.pool, self.caches);
         self.timed(Phase::Orphans, |cycle| {
             let (scope, suspects) = (cycle.scope, cycle.suspects.as_mut());
-            let start = Instant::now();
+            let start = thread::cpu_time();
             cycle.survey.dying = (pool.claims).make(heap, scope, caches, suspects, while_running);
-            cycle.survey.finalizing += start.elapsed();
+            cycle.survey.finalizing += thread::cpu_time() - start;
             if pool.claims.has_passed_over.load(SeqCst) && caches.backlog.is_watching() {
                 cycle.weigh_abandoned();
             }
@@ -332,7 +332,7 @@ impl<'a> Cycle<'a> {
     /// Queues the dead objects that have destructors, and marks whatever those may read.
     fn finalize(&mut self) {
         let (heap, pool, caches) = (self.heap, self.pool, self.caches);
-        let start = Instant::now();
+        let start = thread::cpu_time();
         let mark = |object| self.worker.marker.consider(object);
         dying::flag(heap, self.scope, caches, mark);
         for words in pool.claims.outgoing(heap, self.scope) {
@@ -340,7 +340,7 @@ impl<'a> Cycle<'a> {
         }
         self.worker.finish(self.helpers, None);
         self.survey.dying += pool.scanned() - self.survey.scanned;
-        self.survey.finalizing += start.elapsed();
+        self.survey.finalizing += thread::cpu_time() - start;
     }
 
     /// Finds the cycles among the counted values that are condemned, while the program runs.
@@ -355,11 +355,11 @@ impl<'a> Cycle<'a> {
         let phases = self.report.phases();
         let work = phases.filter(|(phase, _)| !matches!(phase, Phase::Stop | Phase::Track));
         self.survey.time = work.map(|(_, time)| time).sum();
+        let finalizing = self.survey.finalizing;
+        self.survey.marking = self.survey.time.saturating_sub(finalizing);
         if self.report.concurrent {
             // In one pause, every helper would have marked, and nothing would have been scanned twice.
-            let (time, finalizing) = (self.survey.time, self.survey.finalizing);
-            let shared = time.saturating_sub(finalizing) * (1 + self.helpers as u32)
-                / (1 + self.hired as u32);
+            let shared = self.survey.marking * (1 + self.helpers as u32) / (1 + self.hired as u32);
             self.survey.finalizing = finalizing * 3 / 4;
             self.survey.time = shared * 3 / 4 + self.survey.finalizing;
         }
@@ -374,9 +374,10 @@ impl<'a> Cycle<'a> {
         let (collector, heap, pacer) = (self.collector, self.heap, &self.collector.pacer);
         let owned_before = heap.owned.get();
         self.timed(Phase::Sweep, |cycle| {
-            let start = Instant::now();
-            quarantine::release_unreached(heap, cycle.scope);
-            cycle.survey.finalizing += start.elapsed();
+            let start = thread::cpu_time();
+            let open = |block: Block| collector.remembered.expect_writes(block.start);
+            quarantine::release_unreached(heap, cycle.scope, open);
+            cycle.survey.finalizing += thread::cpu_time() - start;
             if cycle.keeps_marks {
                 heap.age_owned(cycle.scope);
                 // Or the first young collection would have to sweep the whole heap, in its pause.

@@ -41,7 +41,7 @@ pub struct RememberedSet {
     /// The granules that are likely to have protected pages. A wrong bit costs only time.
     protected: Bitmap<GRANULE>,
     opens_widely: AtomicBool,
-    /// Held by a thread of the program's that uses the tracker, to keep out stops and `fork`.
+    /// Held while a slab is opened, to keep out stops and `fork`.
     opening: Lock<()>,
 }
 
@@ -108,7 +108,7 @@ impl RememberedSet {
         self.protected.insert(pages.clone());
     }
 
-    /// Lifts the protection from the slab at `address`, which the calling thread is about to allocate from.
+    /// Lifts the protection from the slab at `address`, which the calling thread is about to write all over.
     /// One call of the system's costs far less than a fault on each page, and the pages count as written.
     #[inline]
     pub fn expect_writes(&self, address: usize) {

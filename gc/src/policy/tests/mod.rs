@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::budget::{Basis, MIN_BUDGET};
 use super::outcome::BUDGETS_PER_FULL;
-use super::{Config, Facts, Lead, Mode, Policy, Reason, Survey};
+use super::{Config, Facts, Lead, Mode, Outcome, Policy, Reason, Survey, YoungCost};
 use simulator::{Chronicle, MIB, Program, Simulation};
 
 const SECOND: Duration = Duration::from_secs(1);
@@ -279,6 +279,55 @@ fn young_collections_are_not_blamed_for_what_destructors_cost() {
             record.modes
         );
     });
+}
+
+/// Whether young collections with these `costs` go on, after a full one that has found much dying. It has
+/// spent `marking` beside the program, although one pause would have been short.
+fn stays_young(marking: Duration, costs: &[YoungCost]) -> bool {
+    let (mut policy, mut facts) = (Policy::new(), Facts::default());
+    (facts.config, facts.allocated) = (DEFAULTS, 200 * MIB);
+    let mut survey = Survey {
+        scanned: 100 * MIB,
+        dying: 20 * MIB,
+        allocated: facts.allocated,
+        time: marking / 3,
+        marking,
+        ..Survey::default()
+    };
+    policy.begin(Reason::Demand, &facts).unwrap();
+    policy.set_budget(&survey, &facts);
+    let full = Outcome::Full {
+        keeps_marks: true,
+        released: 0,
+    };
+    policy.end(full, &survey, &facts);
+    costs.iter().all(|&cost| {
+        facts.allocated += 16 * MIB;
+        survey.allocated = facts.allocated;
+        policy.begin(Reason::Allocation, &facts).unwrap();
+        policy.end(Outcome::Young(cost), &survey, &facts);
+        policy.nursery(&facts.config).is_some()
+    })
+}
+
+#[test]
+fn young_collections_earn_what_a_concurrent_one_has_really_spent() {
+    let cost = YoungCost {
+        pause: Duration::from_millis(6),
+        ..YoungCost::default()
+    };
+    let answers = [21, 7].map(|time| stays_young(Duration::from_millis(time), &[cost; 30]));
+    assert_eq!(answers, [true, false]);
+}
+
+#[test]
+fn only_three_young_collections_are_let_off_the_faults_of_clearing_up() {
+    let cost = YoungCost {
+        faults: 100_000,
+        ..YoungCost::default()
+    };
+    let answers = [3, 4].map(|count| stays_young(Duration::from_millis(20), &vec![cost; count]));
+    assert_eq!(answers, [true, false]);
 }
 
 #[test]

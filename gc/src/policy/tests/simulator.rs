@@ -276,6 +276,7 @@ impl Simulation {
             owned_growth: self.facts.owned_growth,
             sampled: (self.marking.take()).map_or_else(Sampled::default, |(it, _)| it.sampled),
             time: self.time_to_scan(marked + dying),
+            marking: self.time_to_scan(marked),
             finalizing: self.time_to_scan(dying),
             ..Survey::default()
         };

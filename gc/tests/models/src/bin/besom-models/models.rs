@@ -356,7 +356,7 @@ fn the_quarantine() {
     heap.tables.notes(earlier.block, 0).reset(0);
     race(
         move || quarantine::admit(heap.tables, freed),
-        || quarantine::release_unreached(heap, crate::heap::Scope::Young),
+        || quarantine::release_unreached(heap, crate::heap::Scope::Young, |_| {}),
     );
     expect(
         quarantine::bytes(heap) == SIZE,
