@@ -8,7 +8,9 @@ use std::error::Error;
 use std::fmt::{self, Write};
 use std::ops::{Range, RangeBounds};
 use std::str::{self, Utf8Error};
-use std::string::{FromUtf16Error, String as StdString};
+#[doc(no_inline)]
+pub use std::string::FromUtf16Error;
+use std::string::String as StdString;
 
 use super::vec::checked_range;
 use super::{TryReserveError, Vec};

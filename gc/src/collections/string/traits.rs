@@ -4,13 +4,14 @@ use std::borrow::Cow;
 use std::convert::Infallible;
 use std::error::Error;
 use std::ffi::{OsStr, OsString};
-use std::fmt;
+use std::net::ToSocketAddrs;
 use std::ops::{Add, AddAssign};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::str::FromStr;
 use std::string::String as StdString;
 use std::sync::Arc;
+use std::{fmt, io};
 
 use super::{FromUtf8Error, String};
 use crate::collections::Vec;
@@ -140,6 +141,12 @@ joins! {
     [] Box<str>: |all, text| all.push_str(&text);
 }
 
+impl Extend<String> for StdString {
+    fn extend<I: IntoIterator<Item = String>>(&mut self, pieces: I) {
+        pieces.into_iter().for_each(|text| self.push_str(&text));
+    }
+}
+
 impl FromIterator<String> for StdString {
     fn from_iter<I: IntoIterator<Item = String>>(pieces: I) -> Self {
         (pieces.into_iter()).fold(Self::new(), |all, text| all + text.as_str())
@@ -178,6 +185,9 @@ copies_text! {
     String => Rc<str>;
     String => Arc<str>;
     String => Gc<str>;
+    String => crate::rc::Rc<str>;
+    String => crate::sync::Arc<str>;
+    String => std::vec::Vec<u8>;
     String => OsString;
     String => PathBuf;
     String => Box<dyn Error + '_>;
@@ -214,6 +224,14 @@ impl TryFrom<Vec<u8>> for String {
 
     fn try_from(bytes: Vec<u8>) -> Result<Self, FromUtf8Error> {
         Self::from_utf8(bytes)
+    }
+}
+
+impl ToSocketAddrs for String {
+    type Iter = <str as ToSocketAddrs>::Iter;
+
+    fn to_socket_addrs(&self) -> io::Result<Self::Iter> {
+        self.as_str().to_socket_addrs()
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 use std::cmp::Ordering;
-use std::collections::VecDeque;
+use std::collections::{BinaryHeap, VecDeque};
 use std::io;
 use std::panic::UnwindSafe;
 use std::rc::Rc;
@@ -126,7 +126,7 @@ clones_from! {
 }
 
 macro_rules! moves_elements {
-    ($($source:ty => $target:ty $(where T: $bound:lifetime)?;)+) => {$(
+    ($($source:ty => $target:ty $(where T: $bound:tt)?;)+) => {$(
         impl<T $(: $bound)?> From<$source> for $target {
             #[track_caller]
             fn from(elements: $source) -> Self {
@@ -140,12 +140,23 @@ moves_elements! {
     StdVec<T> => Vec<T>;
     Box<[T]> => Vec<T>;
     VecDeque<T> => Vec<T>;
+    BinaryHeap<T> => Vec<T>;
     Vec<T> => StdVec<T>;
     Vec<T> => Box<[T]>;
     Vec<T> => VecDeque<T>;
+    Vec<T> => BinaryHeap<T> where T: Ord;
+    Vec<T> => Cow<'_, [T]> where T: Clone;
     Vec<T> => Rc<[T]>;
     Vec<T> => Arc<[T]>;
+    Vec<T> => crate::rc::Rc<[T]> where T: 'static;
+    Vec<T> => crate::sync::Arc<[T]> where T: 'static;
     Vec<T> => Gc<[T]> where T: 'static;
+}
+
+impl<'a, T: Clone> From<&'a Vec<T>> for Cow<'a, [T]> {
+    fn from(elements: &'a Vec<T>) -> Self {
+        Self::Borrowed(elements)
+    }
 }
 
 impl<T, const N: usize> TryFrom<Vec<T>> for [T; N] {

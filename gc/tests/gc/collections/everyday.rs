@@ -108,6 +108,8 @@ fn containers_have_no_drop_glue() {
 }
 
 fn conversions_keep_the_contents() {
+    use std::{borrow::Cow, collections::BinaryHeap, ffi::CString, net::ToSocketAddrs};
+
     #[derive(Clone, Copy, Debug, PartialEq)]
     #[repr(align(256))]
     struct Aligned(u8);
@@ -127,6 +129,21 @@ fn conversions_keep_the_contents() {
         (String::from(text.clone()), &*Gc::<str>::from(text)),
         ("é".into(), "é")
     );
+
+    let numbers = collections::vec![2, 3, 1];
+    assert_eq!(numbers, *besom::rc::Rc::<[_]>::from(numbers.clone()));
+    assert_eq!(numbers, *besom::sync::Arc::<[_]>::from(numbers.clone()));
+    assert_eq!(Cow::from(&numbers), Cow::from(numbers.clone()));
+    assert_eq!(collections::Vec::from(BinaryHeap::from(numbers))[0], 3);
+
+    let text = collections::String::from("127.0.0.1:80");
+    assert_eq!(text, *besom::rc::Rc::<str>::from(text.clone()));
+    assert_eq!(text, *besom::sync::Arc::<str>::from(text.clone()));
+    assert_eq!(CString::new(text.clone()).unwrap(), c"127.0.0.1:80");
+    assert_eq!(text.to_socket_addrs().unwrap().next(), text.parse().ok());
+    let mut joined = String::from("at ");
+    joined.extend([text]);
+    assert_eq!(joined, "at 127.0.0.1:80");
 }
 
 fn graph_keeps_sharing_through_containers() {
