@@ -259,7 +259,9 @@ impl<'a> Cycle<'a> {
         self.timed(Phase::Orphans, |cycle| {
             let (scope, suspects) = (cycle.scope, cycle.suspects.as_mut());
             let start = thread::cpu_time();
-            cycle.survey.dying = (pool.claims).make(heap, scope, caches, suspects, while_running);
+            let copy = &mut *cycle.worker.marker.copy;
+            cycle.survey.dying =
+                (pool.claims).make(heap, scope, caches, suspects, while_running, copy);
             cycle.survey.finalizing += thread::cpu_time() - start;
             if pool.claims.has_passed_over.load(SeqCst) && caches.backlog.is_watching() {
                 cycle.weigh_abandoned();

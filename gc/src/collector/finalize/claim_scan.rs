@@ -7,16 +7,16 @@ use super::claims::{Claims, is_handle};
 use super::counted::{HandleTally, Suspects};
 use super::dying::Unreached;
 use crate::counts::CountedHeader;
-use crate::heap::read::for_each_word;
-use crate::heap::{Block, Cell, Heap, Kind, Scope, Tables};
+use crate::heap::read::{for_each_part, for_each_word, words_in};
+use crate::heap::{Block, Cell, GRANULE, Heap, Kind, Scope, Tables};
 use crate::local::{Caches, Header};
-use crate::platform::arch::prefetch;
+use crate::platform::arch::{WORD, prefetch};
 use crate::platform::memory::PAGE;
 use crate::platform::reservation::Opening;
 
 impl Claims {
     /// Lets each dying object and each suspect claim what it reaches, and returns how many bytes that read. If
-    /// `summed`, the program may be running.
+    /// `summed`, the program may be running. `copy` is room for whole pages.
     pub fn make(
         &self,
         heap: &Heap,
@@ -24,6 +24,7 @@ impl Claims {
         caches: &Caches,
         suspects: Option<&mut Suspects>,
         summed: bool,
+        copy: &mut [usize],
     ) -> usize {
         self.begin(heap.tables, summed);
         let (pending, part) = &mut *self.pending.join();
@@ -35,6 +36,7 @@ impl Claims {
             pending,
             part,
             len: 0,
+            copy,
             tally: suspects.map(Suspects::start_tally),
             summed,
             bytes: 0,
@@ -61,6 +63,8 @@ struct ClaimScan<'a> {
     pending: &'a mut [[usize; 2]],
     part: &'a Opening,
     len: usize,
+    /// For words that cannot be read where they are.
+    copy: &'a mut [usize],
     tally: Option<HandleTally<'a>>,
     summed: bool,
     bytes: usize,
@@ -107,14 +111,10 @@ impl ClaimScan<'_> {
         pushed.is_some()
     }
 
-    /// Reads two pages of `range` at most, which keeps the stack short.
     #[inline(always)]
-    fn read(&mut self, mut range: Range<usize>) {
-        if range.len() > 2 * PAGE {
-            let cut = (range.start + 1).next_multiple_of(PAGE);
-            if self.push(cut..range.end) {
-                range.end = cut;
-            }
+    fn read(&mut self, range: Range<usize>) {
+        if range.len() >= PAGE {
+            return self.read_pages(range);
         }
         self.bytes += range.len();
         let shape_at = self.tables.shape_finder();
@@ -128,6 +128,29 @@ impl ClaimScan<'_> {
                 Some(None) => self.follow_outside_slabs(slot, word),
             },
         );
+    }
+
+    /// Reads a granule of `range`, which keeps the stack short. Its pages may be protected, so that takes a system call.
+    #[inline(never)]
+    fn read_pages(&mut self, mut range: Range<usize>) {
+        let cut = (range.start + GRANULE) & !(PAGE - 1);
+        if cut < range.end && self.push(cut..range.end) {
+            range.end = cut;
+        }
+        self.bytes += range.len();
+        let (heap, copy) = (self.heap, std::mem::take(&mut self.copy));
+        let pointers = heap.tables.reserved();
+        for_each_part(heap, range, copy, |start, readable| {
+            // SAFETY: that is where the part can be read.
+            for (index, word) in unsafe { words_in(readable) }.enumerate() {
+                if pointers.contains(&word)
+                    && let Some(block) = heap.block_at(word)
+                {
+                    self.follow(start + index * WORD, word, block);
+                }
+            }
+        });
+        self.copy = copy;
     }
 
     #[cold]

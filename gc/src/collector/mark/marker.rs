@@ -30,7 +30,8 @@ pub struct Marker<'a> {
     pub(super) tables: &'a Tables,
     pool: &'a MarkPool,
     pub(super) shader: Shader<'a>,
-    copy: &'a mut [usize],
+    /// Room for words that cannot be scanned where they are. It holds nothing between calls.
+    pub copy: &'a mut [usize],
     /// Bytes marked, by kind, that the pool has not been told of.
     marked: [usize; Kind::ALL.len()],
     /// About how many bytes it has read.
