@@ -234,7 +234,7 @@ pub fn allocate_large_owned(heap: &Heap, kind: Kind, layout: Layout) -> Option<F
 pub unsafe fn resize_large_owned(heap: &Heap, block: Block, size: usize) -> Option<Fresh> {
     let fresh = heap.space.lock().resize_large(block.start, size)?;
     heap.owned.add(fresh.span.len());
-    heap.owned.subtract(block.cell_size.saturating_sub(size));
+    note_freed(heap, block.cell_size.saturating_sub(size));
     heap.make_up_for_growth();
     Some(fresh)
 }
@@ -274,6 +274,11 @@ pub unsafe fn free_large_owned(heap: &Heap, start: usize) {
     let size = record.block().cell_size;
     space.retire(record);
     drop(space);
+    note_freed(heap, size);
+}
+
+/// Accounts for `size` bytes of a large block that are now free, and gives as many back if that is huge.
+fn note_freed(heap: &Heap, size: usize) {
     heap.owned.subtract(size);
     if size >= HUGE {
         let mut left = size;

@@ -15,7 +15,7 @@ use super::residency::TAG_REACH;
 use super::tables::{Stage, Tables};
 use super::{Notes, Scope, release, shelves, sweep};
 use crate::locks::{self, Critical};
-use crate::platform::memory;
+use crate::platform::{memory, page};
 
 /// How many blocks one allocation sweeps at most, besides those that make up for its own size.
 const SWEEP_EFFORT: usize = 256;
@@ -31,23 +31,35 @@ pub struct Fresh {
     pub span: Range<usize>,
     /// A part of it that is zero already.
     untouched: Range<usize>,
+    /// Whether most of it takes no memory. The rest is then little more than the granules around old tags.
+    is_mostly_absent: bool,
     /// The block may be marked already, and an audit would take the stale words in it for missed
     /// pointers. So while marks are audited, no stop comes before it has been cleared.
     _section: Option<Critical>,
 }
 
 impl Fresh {
-    fn new(tables: &Tables, span: Range<usize>, untouched: Range<usize>) -> Self {
+    /// Call this before `span` is counted as resident.
+    fn new(tables: &Tables, span: Range<usize>) -> Self {
         Self {
+            untouched: tables.residency.untouched_part(span.clone()),
+            is_mostly_absent: 2 * tables.residency.absent_bytes(span.clone()) > span.len(),
             span,
-            untouched,
             _section: tables.false_pointers.is_auditing().then(Critical::enter),
         }
     }
 
     /// Clears it. This can take long, so it is done after the lock is let go.
     pub fn zero(&self) {
-        self.zero_part(self.span.clone());
+        let pages = page::within(&self.span);
+        // Writing zeros would make pages resident that the program may never use.
+        // SAFETY: nobody else has been given this memory.
+        if self.is_mostly_absent && !pages.is_empty() && unsafe { memory::release(pages.clone()) } {
+            self.zero_part(self.span.start..pages.start);
+            self.zero_part(pages.end..self.span.end);
+        } else {
+            self.zero_part(self.span.clone());
+        }
     }
 
     /// Clears only the [littered](Tables::litter) parts. A new `Vec` does not need zeros, but old pointers in
@@ -230,8 +242,7 @@ impl Space {
         let is_wary = kind.is_collected() && size >= WARY_SIZE;
         let start = self.prefer_resident(size, |space| space.place(layout, is_wary))?;
         let block = Block::large(start, kind, size);
-        let untouched = self.tables.residency.untouched_part(block.span());
-        let fresh = Fresh::new(self.tables, block.span(), untouched);
+        let fresh = Fresh::new(self.tables, block.span());
         let added = self.tables.residency.absent_bytes(block.span());
         release::shed_idle_memory(self, added, limit);
         self.enrol(block);
@@ -307,13 +318,13 @@ impl Space {
         self.tables.large.insert(new);
         self.bytes[old.kind as usize] = self.bytes_of(old.kind) - old.cell_size + size;
         let span = old.span().end.min(new.span().end)..new.span().end;
-        let untouched = self.tables.residency.untouched_part(span.clone());
+        let fresh = Fresh::new(self.tables, span.clone());
         if self.should_empty_shelves(span.clone()) {
             shelves::empty_all(self);
         }
-        release::touch(self, span.clone());
+        release::touch(self, span);
         locks::before_handing_out();
-        Some(Fresh::new(self.tables, span, untouched))
+        Some(fresh)
     }
 
     fn enrol(&mut self, block: Block) -> &'static Record {

@@ -311,6 +311,7 @@ unsafe fn resize_large(start: usize, old: Layout, new: Layout) -> bool {
         charge(cache, added.span.len());
         pay_debt(cache);
     }
+    (runtime::get().collector).note_owned_traffic(block.cell_size.saturating_sub(size));
     true
 }
 

@@ -19,6 +19,7 @@ pub fn cases() -> Vec<Case> {
             .env("BESOM_PAUSE_TARGET", "2ms"),
         concurrent(case!(dead_buffers_keep_to_the_bound)),
         case!(owned_growth_collects_by_itself),
+        case!(shrinking_buffers_gives_memory_back),
         case!(program_with_no_objects_never_collects_but_gives_memory_back),
         #[cfg(unix)]
         // Its objects fit only if the reservation can grow.
@@ -37,7 +38,7 @@ pub fn cases() -> Vec<Case> {
     ]
 }
 
-/// The bound in the manual: `rounds` is 2, or 3 where destructors free the garbage.
+/// The bound in the manual, for one thread: `rounds` is 2, or 3 where destructors free the garbage.
 fn bound(live: usize, largest: usize, rounds: usize) -> usize {
     let budget = (live / 2).max(4 * MIB);
     live + rounds * (budget + 2 * largest + 16 * MIB)
@@ -130,6 +131,15 @@ fn program_with_no_objects_never_collects_but_gives_memory_back() {
     drop(kept);
     await_resident_below(8 * MIB, || {});
     assert_eq!(stats().collections, 0);
+}
+
+fn shrinking_buffers_gives_memory_back() {
+    let mut kept = buffers(96 * MIB);
+    for buffer in &mut kept {
+        buffer.truncate(16 * KIB);
+        buffer.shrink_to_fit();
+    }
+    await_resident_below(16 * MIB, || {});
 }
 
 /// Nothing else would collect here: the minimum heap is out of reach.

@@ -23,6 +23,8 @@ pub fn cases() -> Vec<Case> {
     ];
     let mut cases = vec![
         case!(sparse_blocks_take_only_the_pages_that_are_written),
+        case!(zeroed_block_is_zero_where_it_overlaps_used_memory),
+        case!(huge_block_gives_back_what_it_sheds),
         case!(unused_capacity_is_seldom_cleared),
         case!(freed_blocks_of_idle_threads_are_used_before_the_heap_grows),
         case!(huge_block_is_not_resident_twice_while_it_moves),
@@ -45,9 +47,29 @@ fn sparse_blocks_take_only_the_pages_that_are_written() {
     };
     let mut tables = vec![sparse(256 * MIB)];
     tables.extend((0..128).map(|_| sparse(2 * MIB)));
+    // The heap grows in steps that end anywhere in these.
+    tables.extend((0..256).map(|_| sparse(MIB + 100 * KIB)));
     assert!(os::resident_bytes() < before + 64 * MIB);
     assert!(os::mapping_count() < mappings + 20);
     black_box((dense, tables));
+}
+
+fn zeroed_block_is_zero_where_it_overlaps_used_memory() {
+    let kept = (3..20).map(|size| {
+        drop(black_box(vec![0xffu8; size * 100 * KIB + 1]));
+        let table = black_box(vec![0u8; size * 400 * KIB]);
+        assert!(table.chunks(4 * KIB).all(|page| *page == [0; 4 * KIB]));
+        table
+    });
+    black_box(kept.collect::<Vec<_>>());
+}
+
+fn huge_block_gives_back_what_it_sheds() {
+    let mut buffer = black_box(vec![1u8; 96 * MIB]);
+    buffer.truncate(MIB);
+    buffer.shrink_to_fit();
+    assert!(besom::stats().heap_bytes < 16 * MIB);
+    assert!(buffer.iter().all(|&byte| byte == 1));
 }
 
 /// A collection in between does have it cleared, once.
