@@ -27,10 +27,9 @@ impl Cache {
 
     /// Makes the thread's dying objects due, and returns whether there were any.
     fn release_dying(&self) -> bool {
-        let bytes = self.due.dying_bytes.swap(0, Relaxed);
         let any = self.due.release_dying();
         if any {
-            self.waiting_bytes.fetch_add(bytes, Relaxed);
+            (self.waiting_bytes).fetch_add(self.due.released_bytes(), Relaxed);
         }
         any | self.due_anywhere.release_dying()
     }
@@ -59,6 +58,12 @@ impl Caches {
     pub fn queues(&self) -> impl Iterator<Item = &FinalizationQueue> {
         let of_threads = self.iter().flat_map(|cache| cache.queues());
         of_threads.chain([&self.shared_due, &self.dropper_due])
+    }
+
+    /// About how much of what the last collection has made due may still be waiting.
+    pub fn newly_due_bytes(&self) -> usize {
+        let waiting = self.queues().filter(|queue| !queue.is_empty());
+        waiting.map(FinalizationQueue::released_bytes).sum()
     }
 
     /// Makes the dying due, and calls their threads to drop them. The caller has the collector's turn,

@@ -22,6 +22,8 @@ pub struct FinalizationQueue {
     last_dying: AtomicUsize,
     /// About how much memory those and their owned cells take.
     pub dying_bytes: AtomicUsize,
+    /// The same for those that the last collection has released.
+    released_bytes: AtomicUsize,
 }
 
 impl FinalizationQueue {
@@ -55,8 +57,14 @@ impl FinalizationQueue {
         self.last_dying.store(start, Relaxed);
     }
 
+    /// About how much memory the last collection has made due.
+    pub fn released_bytes(&self) -> usize {
+        self.released_bytes.load(Relaxed)
+    }
+
     /// Makes the dying due, and returns whether there were any.
     pub fn release_dying(&self) -> bool {
+        (self.released_bytes).store(self.dying_bytes.swap(0, Relaxed), Relaxed);
         let first = self.first_dying.swap(0, Relaxed);
         let last = self.last_dying.swap(0, Relaxed);
         if first != 0 {

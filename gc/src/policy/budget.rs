@@ -31,13 +31,14 @@ pub(super) struct Basis {
 }
 
 impl Basis {
-    /// After a collection that found this, while the program `allocated` so much that is not known to be unmarked.
+    /// After a collection that found this, of which so much is `doubtful`: it was allocated meanwhile and is not
+    /// known to be unmarked, or it was waiting for its destructors.
     ///
-    /// Any of that may have been marked and yet be dead. If it counted, a larger budget would let the program
-    /// allocate more during the next collection, and so on without end. So only the rest counts as growth.
-    pub fn after(self, survey: &Survey, allocated: usize) -> Self {
+    /// Any of that may have been marked and yet be dead. If it counted, a larger budget would let the program make
+    /// more of it for the next collection, and so on without end. So only the rest counts as growth.
+    pub fn after(self, survey: &Survey, doubtful: usize) -> Self {
         let marked = survey.live();
-        let live = self.live.clamp(marked.saturating_sub(allocated), marked);
+        let live = self.live.clamp(marked.saturating_sub(doubtful), marked);
         Self {
             live,
             unscanned: live.min(survey.atomic + survey.owned_atomic),

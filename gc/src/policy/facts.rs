@@ -120,6 +120,8 @@ pub struct Survey {
     pub owned_atomic: usize,
     /// Read only for the sake of destructors.
     pub dying: usize,
+    /// Found dead by the last collection, but reachable because its destructors had yet to run.
+    pub due: usize,
     /// The roots, and what a client's tables add to the work.
     pub roots: usize,
     /// [`Facts::allocated`] and [`Facts::owned_growth`] at the stop from which new objects were born marked.

@@ -246,8 +246,14 @@ impl Policy {
             (Reason::YoungThreadEnd, _) => nursery.map(|_| Mode::Young),
             (Reason::ThreadEnd, _) => Some(self.full_mode(facts)),
             _ if facts.config.is_disabled => None,
-            (Reason::Allocation, _) => {
-                let (mode, due_at) = self.next(facts);
+            (Reason::Allocation, duty) => {
+                let (next, due_at) = self.next(facts);
+                // One that stops the world also takes time before and after its pause. Nothing paces the program
+                // then, and no other can be ordered, so the thread has to wait for its turn.
+                let mode = match duty {
+                    Duty::Running { plan, .. } => plan.mode,
+                    _ => next,
+                };
                 (!self.is_racing() && self.spent(facts) >= due_at).then_some(mode)
             }
             (Reason::OwnedGrowth, _) => {

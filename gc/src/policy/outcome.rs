@@ -50,7 +50,7 @@ impl Policy {
             _ => 0,
         };
         let last = &mut self.last_full;
-        last.basis = last.basis.after(survey, meanwhile);
+        last.basis = last.basis.after(survey, meanwhile + survey.due);
         (last.marked, last.late, last.time) = (survey.live(), later, survey.time);
         last.marking = survey.marking;
         (self.settled, self.postponed_to) = (survey.allocated, 0);

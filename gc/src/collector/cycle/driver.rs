@@ -36,8 +36,12 @@ impl Collector {
             return;
         }
         self.delegation.accept();
-        if !self.pacer.is_triggered() || self.world.is_held_up() {
+        if !self.pacer.is_triggered() {
             return;
+        }
+        if self.world.is_held_up() {
+            // The thread that was stuck may by now only lack a processor.
+            return std::thread::yield_now();
         }
         match self.pacer.is_racing() {
             true => self.fall_in_with_marking(bytes, false, usize::MAX),

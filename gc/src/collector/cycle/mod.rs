@@ -129,6 +129,7 @@ impl<'a> Cycle<'a> {
     /// Collects. The schedule says which of the [phases](Self::phases) stop the program.
     pub(super) fn run(mut self) -> Result<(), Failure> {
         self.clear_marks();
+        self.survey.due = self.caches.newly_due_bytes();
         match self.plan.mode {
             Mode::Concurrent => self.phases(&mut Concurrent)?,
             Mode::Stopped => self.stop(|cycle, roots| cycle.phases(&mut InOnePause(roots)))?,

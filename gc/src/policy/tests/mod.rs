@@ -362,6 +362,35 @@ fn the_end_of_a_collection_is_paced_by_the_new_budget() {
 }
 
 #[test]
+fn threads_wait_for_a_collection_that_does_not_pace_them() {
+    let (mut policy, mut facts) = (Policy::new(), Facts::default());
+    (facts.config, facts.allocated) = (DEFAULTS, MIN_BUDGET);
+    let plan = policy.begin(Reason::Allocation, &facts).unwrap();
+    assert_eq!(plan.mode, Mode::Stopped);
+    // So much that the next would be concurrent. Ordering that would do nothing, and the thread would go on.
+    facts.allocated = 1024 * MIB;
+    assert_eq!(policy.full_mode(&facts), Mode::Concurrent);
+    let wanted = policy.wanted(Reason::Allocation, &facts);
+    assert_eq!(wanted, Some(Mode::Stopped));
+}
+
+#[test]
+fn garbage_earns_budget_only_once_it_has_been_left_waiting() {
+    let (mut policy, mut facts) = (Policy::new(), Facts::default());
+    facts.config = DEFAULTS;
+    let [newly_due, left_waiting] = [100 * MIB, 0].map(|due| {
+        let survey = Survey {
+            scanned: 100 * MIB,
+            due,
+            ..Survey::default()
+        };
+        policy.set_budget(&survey, &facts)
+    });
+    assert_eq!(newly_due, MIN_BUDGET);
+    assert!(left_waiting > 60 * MIB);
+}
+
+#[test]
 fn full_collection_comes_although_young_ones_free_everything() {
     let program = Program {
         live: 8 * MIB,
