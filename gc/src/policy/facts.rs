@@ -132,7 +132,7 @@ pub struct Survey {
     pub time: Duration,
     /// What a full collection has really spent on all but destructors, in a pause or not. Young collections save this.
     pub marking: Duration,
-    /// The processor time that has gone on garbage with destructors, which costs the same in any mode and gains little from helpers.
+    /// The collecting thread's time on garbage with destructors, which costs the same in any mode and gains little from helpers.
     pub finalizing: Duration,
 }
 

@@ -9,6 +9,10 @@ use super::error::{Error, Result};
 use super::memory::{room_for, room_to_grow};
 use super::{Value, WeakValue, object};
 
+/// What a new symbol counts for towards the next collection. A dead one's entry is reachable until its destructor has
+/// run, so it earns budget. Were that enough for another symbol, the table would never stop growing.
+const ENTRY_CHARGE: usize = 256;
+
 pub struct Symbol {
     name: Rc<str>,
 }
@@ -54,6 +58,7 @@ impl Value {
                 .with_borrow_mut(|table| table.try_reserve(1))
                 .map_err(|_| Error::out_of_memory())?;
         }
+        besom::charge_bytes(ENTRY_CHARGE);
         let name = Rc::<str>::from(name);
         let symbol = Self::object(Symbol { name: name.clone() })?;
         let entry = WeakValue::new(symbol)?;

@@ -94,6 +94,15 @@ fn symbols_and_code_go() {
 }
 
 #[test]
+fn entries_of_dead_symbols_do_not_feed_on_themselves() {
+    let program = "(do ((n 0 (+ n 1))) ((= n 400000) (cdr (assq 'peak-heap-bytes (gc-stats))))
+                     (string->symbol (number->string n)))";
+    let outcome = besom(&["--min-heap", "1M", "-e", program]);
+    let peak: usize = outcome.output().parse().unwrap();
+    assert!(peak < 8 << 20, "{peak}");
+}
+
+#[test]
 #[cfg(unix)]
 fn unreachable_ports_are_flushed_and_closed() {
     let sandbox = Sandbox::new();
