@@ -31,7 +31,7 @@ const REPORT_STEP: usize = 256 << 10;
 const TOLERATED: usize = 4 << 20;
 
 /// A stack of blocks for each kind and size. The first word of a block has the address of the next,
-/// inverted so that it does not look like a pointer.
+/// inverted so that it does not look like a pointer. The second has its size, which is quicker to read there than in the tables.
 struct Shelf {
     tops: [[usize; SIZES]; 2],
     bytes: usize,
@@ -72,6 +72,7 @@ impl Shelves {
 
 impl Shelf {
     /// The stacks for `size` and each larger size.
+    #[inline]
     fn tops_from(&mut self, kind: Kind, size: usize) -> &mut [usize] {
         let power = size.ilog2();
         let step = (size >> (power - STEPS_PER_DOUBLING.ilog2())) % STEPS_PER_DOUBLING;
@@ -95,15 +96,16 @@ pub fn can_serve(block: Block, layout: Layout) -> bool {
 }
 
 /// Takes a large block for `layout` from the shelf of thread number `thread`. It is not cleared.
+#[inline]
 pub fn take(heap: &Heap, thread: usize, kind: Kind, layout: Layout) -> Option<Block> {
     let size =
         Some(owned_size(layout)).filter(|&size| size <= MAX_SHELVED && are_for(kind, size))?;
     let mut shelf = heap.tables.shelves.all[thread % SHELVES].0.lock();
     let mut tops = shelf.tops_from(kind, size).iter_mut().take(SIZES_TRIED);
     let top = tops.find(|top| **top != 0 && **top & (layout.align() - 1) == 0)?;
-    let block = heap.tables.large.starting_at(*top);
-    // SAFETY: the block is on the shelf, so its first word is the link.
-    *top = !unsafe { at::<usize>(block.start).replace(0) };
+    // SAFETY: the block is on the shelf, so it begins with the link and its size.
+    let [link, size] = unsafe { at::<[usize; 2]>(*top).replace([0; 2]) };
+    let block = Block::large(std::mem::replace(top, !link), kind, size);
     shelf.bytes -= block.cell_size;
     if shelf.reported > shelf.bytes + REPORT_STEP {
         report(heap.tables, &mut shelf);
@@ -115,6 +117,7 @@ pub fn take(heap: &Heap, thread: usize, kind: Kind, layout: Layout) -> Option<Bl
 ///
 /// # Safety
 /// The caller owns a large block of a kind and size that shelves [are for](are_for), and does not use it again.
+#[inline]
 pub unsafe fn put(heap: &Heap, thread: usize, block: Block) {
     let (start, size) = (block.start, block.cell_size);
     if block.kind.is_scanned() {
@@ -136,7 +139,7 @@ pub unsafe fn put(heap: &Heap, thread: usize, block: Block) {
     }
     let next = std::mem::replace(&mut shelf.tops_from(block.kind, size)[0], start);
     // SAFETY: by the caller's promise.
-    unsafe { at::<usize>(start).write(!next) };
+    unsafe { at::<[usize; 2]>(start).write([!next, size]) };
     shelf.bytes += size;
     if shelf.bytes > shelf.reported + REPORT_STEP {
         report(heap.tables, &mut shelf);
