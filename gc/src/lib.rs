@@ -79,6 +79,7 @@
 #[cfg(feature = "collections")]
 #[cfg(has_collector)]
 pub mod collections;
+
 pub mod rc;
 pub mod sync;
 
